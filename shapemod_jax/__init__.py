@@ -1,0 +1,49 @@
+"""Discovers macros in shape programs. The names below are the whole public API.
+
+They are imported on first use, so that the command line can print its help without loading JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from shapemod_jax.assembly.dialects import format_classic as format_classic
+    from shapemod_jax.assembly.executor import execute as execute
+    from shapemod_jax.errors import InputError as InputError
+    from shapemod_jax.geometry.boxes import Boxes as Boxes
+    from shapemod_jax.language.library import Library as Library
+    from shapemod_jax.language.library_text import format_library as format_library
+    from shapemod_jax.language.program import Program as Program
+    from shapemod_jax.language.program import expand as expand
+    from shapemod_jax.language.program_text import format_program as format_program
+    from shapemod_jax.loading import parse_library as parse_library
+    from shapemod_jax.loading import parse_program as parse_program
+    from shapemod_jax.loading import read_library as read_library
+    from shapemod_jax.loading import read_programs as read_programs
+
+_HOMES = {
+    "Boxes": "geometry.boxes",
+    "InputError": "errors",
+    "Library": "language.library",
+    "Program": "language.program",
+    "execute": "assembly.executor",
+    "expand": "language.program",
+    "format_classic": "assembly.dialects",
+    "format_library": "language.library_text",
+    "format_program": "language.program_text",
+    "parse_library": "loading",
+    "parse_program": "loading",
+    "read_library": "loading",
+    "read_programs": "loading",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

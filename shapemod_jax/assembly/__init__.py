@@ -1,0 +1,1 @@
+"""ShapeAssembly: its dialects, its executor, and shapes to try them on."""

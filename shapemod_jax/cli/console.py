@@ -1,0 +1,72 @@
+"""Everything that the commands print. Results go to stdout; progress and notes go to stderr."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from shapemod_jax.errors import printable
+
+_LOG_SECONDS = 3.0  # Between lines of progress, when they go to a file and not to a terminal.
+
+
+def say(text: str) -> None:
+    """Prints a result."""
+    if _speaks():
+        print(text)
+
+
+def note(text: str) -> None:
+    """Prints a warning or a remark."""
+    if _speaks():
+        print(text, file=sys.stderr, flush=True)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints a table: the first column as text, the others as numbers."""
+
+    def cell(value: object) -> str:
+        return f"{value:.2f}" if isinstance(value, float) else printable(value)
+
+    cells = [list(map(cell, row)) for row in (headings, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for first, *others in cells:
+        say("  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]))
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, float], None]]:
+    """Yields `update(text, share_done)`, which moves a bar on a terminal or else logs lines."""
+    if not (sys.stderr.isatty() and _speaks()):
+        started = time.monotonic()
+        logged = -_LOG_SECONDS
+
+        def log(text: str, done: float) -> None:
+            nonlocal logged
+            elapsed = time.monotonic() - started
+            if elapsed - logged >= _LOG_SECONDS or done >= 1:
+                logged = elapsed
+                note(f"[{elapsed:4.0f} s {done:4.0%}] {printable(text)}")
+
+        yield log
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TimeElapsedColumn(),
+        bars.TimeRemainingColumn(),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task("Starting", total=1.0)
+        yield lambda text, done: bar.update(task, description=printable(text), completed=done)
+
+
+def _speaks() -> bool:
+    """Of several processes, only the first prints."""
+    devices = sys.modules.get("shapemod_jax.devices")
+    return devices is None or devices.is_writer()

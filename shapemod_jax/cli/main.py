@@ -1,0 +1,99 @@
+"""Picks a command, parses its flags, and turns errors into messages.
+
+A command is a module with a docstring (its help), `define(flags)` and `run(flags)`. It must not
+import JAX before `run`, so that help comes at once.
+"""
+
+import difflib
+import importlib
+import os
+import sys
+import textwrap
+from collections.abc import Sequence
+from types import ModuleType
+
+from absl import app
+from absl import flags as absl_flags
+
+from shapemod_jax.cli import runtime
+from shapemod_jax.errors import InputError, printable, quoted
+
+COMMANDS = {
+    "expand": "expand",
+}
+
+
+def run() -> None:
+    """The entry point of `shapemod` and of `launch.py`."""
+
+    def leave_flags_to_the_command(argv: list[str]) -> list[str]:
+        absl_flags.FLAGS(argv[:1])
+        return argv[1:]
+
+    app.run(main, flags_parser=leave_flags_to_the_command)
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Runs one command line, and returns its exit status."""
+    name, *rest = arguments or ["--help"]
+    if name in ("help", "--help", "-h"):
+        if rest and rest[0] in COMMANDS:
+            return main([rest[0], "--help"])
+        print(_overview())
+        return 0
+    if name not in COMMANDS:
+        close = difflib.get_close_matches(name, COMMANDS, n=1)
+        hint = f"did you mean '{close[0]}'?" if close else "see 'shapemod --help'"
+        return _fail(f"shapemod: unknown command {quoted(name)}; {hint}", 2)
+
+    command = _load(name)
+    flags = absl_flags.FlagValues()
+    command.define(flags)
+    if {"--help", "-h"} & set(rest):
+        print(_help(name, command, flags))
+        return 0
+    try:
+        if extra := flags([name, *rest])[1:]:
+            raise absl_flags.Error(f"unexpected argument {quoted(extra[0])}")
+    except (absl_flags.Error, UnicodeError) as error:
+        cause = printable(" ".join(str(error).split())).rstrip(".")
+        return _fail(f"shapemod {name}: {cause}; see 'shapemod {name} --help'", 2)
+
+    try:
+        runtime.start(flags)
+        command.run(flags)
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(str(error), 1)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", 130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def _load(name: str) -> ModuleType:
+    return importlib.import_module(f"shapemod_jax.cli.{COMMANDS[name]}")
+
+
+def _fail(message: str, status: int) -> int:
+    print(message, file=sys.stderr)
+    return status
+
+
+def _overview() -> str:
+    rows = [f"  {name:<10}{str(_load(name).__doc__).splitlines()[0]}" for name in COMMANDS]
+    usage = "Usage: shapemod COMMAND [FLAGS]\n\nDiscovers macros in shape programs.\n"
+    return "\n".join([usage, *rows, "", "'shapemod COMMAND --help' lists a command's flags."])
+
+
+def _help(name: str, command: ModuleType, flags: absl_flags.FlagValues) -> str:
+    rows = [f"Usage: shapemod {name} [FLAGS]", "", str(command.__doc__).strip(), "", "Flags:"]
+    for flag in (flags[key] for key in flags):
+        text = flag.help.split(";\n")[0]  # absl appends a note to flags that can be repeated.
+        if flag.default not in (None, [], "") and flag.default is not False:
+            text += f" Default: {flag.default}."
+        lead = f"  --{flag.name} ".ljust(22)
+        rows.append(textwrap.fill(text, 100, initial_indent=lead, subsequent_indent=" " * 22))
+    return "\n".join(rows)

@@ -1,0 +1,102 @@
+"""The one sharding set-up: a mesh of every visible device, with batches spread along it.
+
+Every process holds the same host data and takes the same steps. Only the arrays that go to a
+kernel are split, and every process gets the whole result back.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+AXIS = "data"
+Tree = TypeVar("Tree")
+
+
+@cache
+def mesh() -> Mesh:
+    """All devices of all processes, along one axis."""
+    return Mesh(np.array(jax.devices()), (AXIS,))
+
+
+def is_writer() -> bool:
+    """Whether this is the one process that writes files and prints results."""
+    return jax.process_index() == 0
+
+
+def split(tree: Tree) -> Tree:
+    """Puts host arrays on the devices, divided along their first axis."""
+    return _put(tree, PartitionSpec(AXIS))
+
+
+def replicate(tree: Tree) -> Tree:
+    """Puts a copy of host arrays on every device."""
+    return _put(tree, PartitionSpec())
+
+
+@cache
+def spread(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiles `function(item, *shared)` to `kernel(items, shared)`, vmapped on each device."""
+
+    def on_device(items: Any, shared: tuple[Any, ...]) -> Any:
+        return jax.vmap(lambda item: function(item, *shared))(items)
+
+    divided, whole = PartitionSpec(AXIS), PartitionSpec()
+    sharded = jax.shard_map(
+        on_device, mesh=mesh(), in_specs=(divided, whole), out_specs=divided, check_vma=False
+    )
+    result = whole if jax.process_count() > 1 else divided
+    return jax.jit(sharded, out_shardings=NamedSharding(mesh(), result))
+
+
+def map_chunks(function: Callable[..., Tree], items: Any, *shared: Any, chunk: int) -> Tree:
+    """Applies `function(item, *shared)` to every item, `chunk` items a device at a time.
+
+    All chunks have one shape, so a function compiles once for any number of items. It must be
+    the same object each time: define it at the top of a module.
+    """
+    count = len(jax.tree.leaves(items)[0])
+    stride = chunk * mesh().size
+    shared = replicate(shared)
+    results: list[Any] = []
+    for start in range(0, count, stride):
+        rows = np.minimum(np.arange(start, start + stride), count - 1)
+        results.append(spread(function)(split(take(items, rows)), shared))
+        if len(results) > 2:
+            # Two chunks in flight keep the devices busy; more would only fill their memory.
+            results[-3] = jax.device_get(results[-3])
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *jax.device_get(results))
+
+
+def take(tree: Tree, rows: Any) -> Tree:
+    """Indexes every array of a tree along its first axis."""
+    return jax.tree.map(lambda array: array[rows], tree)
+
+
+def stack(trees: "list[Tree]") -> Tree:
+    """Joins trees of host arrays along a new first axis."""
+    return jax.tree.map(lambda *arrays: np.stack(arrays), *trees)
+
+
+def bucket(size: int, *, least: int, growth: int = 2) -> int:
+    """Rounds a size up to `least * growth**n`, so that few shapes are ever compiled."""
+    while least < size:
+        least *= growth
+    return least
+
+
+def _put(tree: Tree, spec: PartitionSpec) -> Tree:
+    sharding = NamedSharding(mesh(), spec)
+    if jax.process_count() == 1:
+        return jax.device_put(tree, sharding)
+
+    def put(value: Any) -> jax.Array:
+        if isinstance(value, jax.Array):
+            return value
+        array = np.asarray(value)
+        return jax.make_array_from_callback(array.shape, sharding, array.__getitem__)
+
+    return jax.tree.map(put, tree)

@@ -1,0 +1,1 @@
+"""Exact scoring and the search for macros, in any language."""

@@ -1,0 +1,1 @@
+"""Oriented boxes: corners, distances, contact and pictures."""

@@ -1,0 +1,1 @@
+"""Any statement language: commands, blocks, macros, libraries and their text."""

@@ -1,0 +1,88 @@
+"""What a language consists of: commands with typed parameters, and a context."""
+
+import enum
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+COUNT_SCALE = 0.1  # A count is priced and fitted as a float worth a tenth of it.
+
+
+class Kind(enum.Enum):
+    """What an argument is. Calls are priced by the kinds of their arguments."""
+
+    FLOAT = "float"
+    COUNT = "count"
+    CHOICE = "choice"
+    BOOLEAN = "boolean"
+    REFERENCE = "reference"
+
+    @property
+    def numeric(self) -> bool:
+        return self is Kind.FLOAT or self is Kind.COUNT
+
+
+class Type(NamedTuple):
+    """The values that a parameter takes."""
+
+    name: str
+    kind: Kind
+    choices: tuple[str, ...] = ()
+    positive: bool = False
+
+
+FLOAT = Type("float", Kind.FLOAT)
+SIZE = Type("size", Kind.FLOAT, positive=True)
+COUNT = Type("count", Kind.COUNT, positive=True)
+BOOLEAN = Type("boolean", Kind.BOOLEAN)
+REFERENCE = Type("reference", Kind.REFERENCE)
+
+
+class Parameter(NamedTuple):
+    name: str
+    type: Type
+
+
+class Command(NamedTuple):
+    """A built-in function. One line of a program without macros calls one command."""
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    creates: bool = False  # It makes an object that later lines can name.
+    opens: bool = False  # It begins a block; other lines belong to the block before them.
+    ordered: bool = False  # Blocks that hold such commands keep their written order.
+
+
+class Context(NamedTuple):
+    """The line that begins every sub-program. It is free, and macros can use its floats."""
+
+    name: str
+    command: Command
+
+
+@dataclass(frozen=True)
+class Language:
+    """An imperative language with real-valued parameters."""
+
+    name: str
+    commands: tuple[Command, ...]
+    context: Context | None = None
+
+    @cached_property
+    def by_name(self) -> dict[str, Command]:
+        return {command.name: command for command in self.commands}
+
+    @cached_property
+    def context_floats(self) -> tuple[str, ...]:
+        """How macros spell the context's floats, such as `bbox.w`."""
+        if self.context is None:
+            return ()
+        name, command = self.context
+        return tuple(f"{name}.{p.name}" for p in command.parameters if p.type.kind is Kind.FLOAT)
+
+    @cached_property
+    def constants(self) -> frozenset[str]:
+        """The words that have a fixed meaning as arguments, and so cannot name a parameter."""
+        types = {p.type for command in self.commands for p in command.parameters}
+        words = {"True", "False", *(choice for type in types for choice in type.choices)}
+        return frozenset(words | {self.context.name} if self.context else words)

@@ -1,0 +1,80 @@
+"""Programs, their sub-programs and their blocks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from shapemod_jax.language.grammar import Kind, Language
+from shapemod_jax.language.library import Call, Library
+
+Block = tuple[Call, ...]  # A line that opens a block, and the lines that act on it.
+
+
+class SubProgram(NamedTuple):
+    """A flat list of calls: the unit that macros are found in."""
+
+    name: str
+    header: Call | None  # The context's line, such as `bbox = Cuboid(...)`.
+    calls: tuple[Call, ...]
+
+    @property
+    def context(self) -> tuple[Any, ...]:
+        """The header's floats."""
+        arguments = self.header.arguments if self.header else ()
+        return tuple(value for value in arguments if not isinstance(value, bool | str))
+
+
+@dataclass(frozen=True)
+class Program:
+    """A tree of sub-programs, root first. An object that bears a sub-program's name holds it."""
+
+    name: str
+    subprograms: tuple[SubProgram, ...]
+    library: Library = field(repr=False)  # What its calls refer to.
+
+
+def expand(program: Program) -> Program:
+    """Returns the same program without macros."""
+    library = program.library
+    if not library.macros:
+        return program
+    subprograms = tuple(
+        sub._replace(calls=tuple(expand_calls(sub, library))) for sub in program.subprograms
+    )
+    return Program(program.name, subprograms, Library(library.language))
+
+
+def expand_calls(subprogram: SubProgram, library: Library) -> list[Call]:
+    """The commands that a sub-program's calls stand for."""
+    context = subprogram.context
+    return [line for call in subprogram.calls for line in library.expand(call, context)]
+
+
+def split_blocks(lines: Iterable[Call], language: Language) -> list[Block]:
+    """Groups lines that call commands into blocks."""
+    blocks: list[list[Call]] = []
+    for line in lines:
+        if language.by_name[line.function].opens or not blocks:
+            blocks.append([])
+        blocks[-1].append(line)
+    return [tuple(block) for block in blocks]
+
+
+def block_needs(blocks: Sequence[Block], language: Language) -> list[frozenset[int]]:
+    """For each block, the blocks that must come before it."""
+    makers = {name: index for index, block in enumerate(blocks) for name in block[0].results}
+    needs = []
+    last_ordered = None
+    for index, block in enumerate(blocks):
+        needed = {makers.get(name) for line in block for name in references(line, language)}
+        if any(language.by_name[line.function].ordered for line in block):
+            needed.add(last_ordered)
+            last_ordered = index
+        needs.append(frozenset(n for n in needed if n is not None and n != index))
+    return needs
+
+
+def references(line: Call, language: Language) -> list[str]:
+    """The objects that a line which calls a command names."""
+    pairs = zip(language.by_name[line.function].parameters, line.arguments, strict=True)
+    return [value for parameter, value in pairs if parameter.type.kind is Kind.REFERENCE]

@@ -1,0 +1,180 @@
+"""Reads and writes programs of any language: one call a line, in optional sections."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from shapemod_jax import limits
+from shapemod_jax.errors import InputError, quoted
+from shapemod_jax.language import syntax
+from shapemod_jax.language.grammar import Command, Kind, Language
+from shapemod_jax.language.library import Call, Library, Macro
+from shapemod_jax.language.program import Program, SubProgram
+from shapemod_jax.language.syntax import Statement
+
+FORMAT = 1
+ROOT = "Program_0"  # The name of the only sub-program of a file without headers.
+
+_HEADER = re.compile(rf"assembly\s+({syntax.NAME})\s*\{{?", re.IGNORECASE)
+
+Lines = list[tuple[int, Call]]  # Calls to commands, each with the line that it came from.
+
+
+class Section(NamedTuple):
+    """The text of one sub-program."""
+
+    name: str
+    line: int
+    statements: list[Statement]
+
+
+def parse_program(text: str, name: str, library: Library) -> Program:
+    """Reads a program in the library's language."""
+    return bind_program(parse_sections(text), name, library)[0]
+
+
+def format_program(program: Program) -> str:
+    """Writes a program as `parse_program` reads it."""
+    sections = format_sections(program, lambda sub: map(syntax.format_call, sub.calls))
+    return f"{syntax.format_mark('program', FORMAT)}\n{sections}"
+
+
+def format_sections(program: Program, write: Callable[[SubProgram], Iterable[str]]) -> str:
+    """Writes each sub-program's section, with the lines that `write` gives."""
+    rows = []
+    for sub in program.subprograms:
+        header = [syntax.format_call(sub.header)] if sub.header else []
+        rows += [f"Assembly {sub.name} {{", *(f"\t{row}" for row in (*header, *write(sub))), "}"]
+    return "\n".join(rows) + "\n"
+
+
+def parse_sections(text: str) -> list[Section]:
+    """Splits a file into sections of statements."""
+    syntax.check_mark(text, "program", FORMAT)
+    sections: list[Section] = []
+    inside = headless = False
+    for count, (number, code) in enumerate(syntax.code_lines(text)):
+        if count >= limits.LINES:
+            raise InputError(f"more than the limit of {limits.LINES:,} lines", line=number)
+        if code[0] in "Aa" and (header := _HEADER.fullmatch(code)):
+            if inside or headless:
+                cause = "a section begins here, but the lines before it are not closed by '}'"
+                raise InputError(cause, line=number)
+            if any(section.name == header[1] for section in sections):
+                raise InputError(f"a second section is named {quoted(header[1])}", line=number)
+            sections.append(Section(header[1], number, []))
+            inside = True
+        elif inside and code.rstrip(",; ") == "}":
+            inside = False
+        elif not (inside and code == "{" and not sections[-1].statements):
+            statement = syntax.parse_statement(number, code)
+            if not sections:
+                sections.append(Section(ROOT, number, []))
+                headless = True
+            if not inside and not headless:
+                raise InputError("this line is outside any section", line=number)
+            sections[-1].statements.append(statement)
+    if inside:
+        raise InputError("this section is not closed by '}'", line=sections[-1].line)
+    if not sections:
+        raise InputError("the file holds no program", line=1)
+    return sections
+
+
+def bind_program(
+    sections: Sequence[Section], name: str, library: Library
+) -> tuple[Program, list[Lines]]:
+    """Types and checks every statement. Also returns each section's expanded lines."""
+    subprograms, expanded = [], []
+    room = limits.LINES
+    for section in sections:
+        subprogram, lines = _bind_section(section, library, room)
+        _check_blocks(lines, library.language)
+        room -= len(lines)
+        subprograms.append(subprogram)
+        expanded.append(lines)
+    return Program(name, tuple(subprograms), library), expanded
+
+
+def _bind_section(section: Section, library: Library, room: int) -> tuple[SubProgram, Lines]:
+    language, statements = library.language, section.statements
+    header = None
+    declared: set[str] = set()
+    calls: list[Call] = []
+    lines: Lines = []
+    number = section.line
+    try:
+        if language.context:
+            number = statements[0].line if statements else number
+            header, statements = _bind_header(statements, language), statements[1:]
+            declared.update(header.results)
+        context = SubProgram(section.name, header, ()).context
+        for statement in statements:
+            number = statement.line
+            name = syntax.resolve(statement.function, library.functions, "function")
+            calls.append(_bind(statement, library.functions[name], declared))
+            declared.update(calls[-1].results)
+            for line in library.expand(calls[-1], context):
+                _check_values(line, language.by_name[line.function])
+                lines.append((number, line))
+            if len(lines) > room:
+                raise InputError(f"expands to more than the limit of {limits.LINES:,} lines")
+    except InputError as error:
+        error.line = number
+        raise
+    return SubProgram(section.name, header, tuple(calls)), lines
+
+
+def _bind_header(statements: Sequence[Statement], language: Language) -> Call:
+    assert language.context is not None
+    name, command = language.context
+    written = [(s.function, *s.results) for s in statements[:1]]
+    if [tuple(map(str.casefold, words)) for words in written] != [
+        (command.name.casefold(), name.casefold())
+    ]:
+        raise InputError(f"a sub-program must begin with '{name} = {command.name}(...)'")
+    header = _bind(statements[0]._replace(results=(name,)), command._replace(creates=True), set())
+    _check_values(header, command)
+    return header
+
+
+def _bind(statement: Statement, function: Command | Macro, declared: set[str]) -> Call:
+    if isinstance(function, Macro) and function.helper:
+        raise InputError(f"{function.name} is a helper, which only other macros can call")
+    if len(statement.arguments) != len(function.parameters):
+        syntax.check_arity(statement, [parameter.name for parameter in function.parameters])
+    arguments = tuple(
+        syntax.resolve(text, declared, "name")
+        if parameter.type.kind is Kind.REFERENCE
+        else syntax.parse_literal(text, parameter.type)
+        for text, parameter in zip(statement.arguments, function.parameters, strict=True)
+    )
+    count = len(function.results) if isinstance(function, Macro) else int(function.creates)
+    return Call(function.name, arguments, syntax.name_results(statement, count, declared))
+
+
+def _check_values(line: Call, command: Command) -> None:
+    for (name, type), value in zip(command.parameters, line.arguments, strict=True):
+        if type.positive and value <= 0:
+            raise InputError(f"{command.name}'s {name} must be positive, found {value:g}")
+        if type.kind is Kind.COUNT and (value > limits.COUNT or value != int(value)):
+            cause = f"must be a whole number within the limit of {limits.COUNT}, found {value:g}"
+            raise InputError(f"{command.name}'s {name} {cause}")
+        if type.kind is Kind.FLOAT and abs(value) > limits.MAGNITUDE:
+            raise InputError(f"{command.name}'s {name} is beyond the limit of {limits.MAGNITUDE:g}")
+
+
+def _check_blocks(lines: Lines, language: Language) -> None:
+    blocks = length = 0
+    for number, line in lines:
+        if language.by_name[line.function].opens:
+            blocks, length = blocks + 1, 0
+        length += 1
+        if not blocks:
+            raise InputError(f"{line.function} has nothing before it to act on", line=number)
+        if blocks > limits.BLOCKS:
+            cause = f"the sub-program has more than the limit of {limits.BLOCKS} blocks"
+            raise InputError(cause, line=number)
+        if length > limits.BLOCK_LINES:
+            cause = f"the block has more than the limit of {limits.BLOCK_LINES} lines"
+            raise InputError(cause, line=number)
