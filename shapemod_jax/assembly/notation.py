@@ -94,7 +94,7 @@ def _literals(text: str) -> tuple[list[Any], set[str]]:
                 return name.isidentifier() and is_list(calls, lambda c: is_words(c) and c)
         return False
 
-    entries, helpers = values.get("ADD_FUNCS"), values.get("RM_FUNCS", [])
+    entries, helpers = values.get("ADD_FUNCS", ""), values.get("RM_FUNCS", [])
     if not is_list(entries, is_entry) or not is_words(helpers):
         cause = "expected ADD_FUNCS = [(name, ((callee, argument, ...), ...)), ...], all strings"
         raise InputError(cause, line=1)
@@ -102,7 +102,7 @@ def _literals(text: str) -> tuple[list[Any], set[str]]:
 
 
 def _assignments(text: str) -> dict[str, Any]:
-    values = {}
+    values: dict[str, Any] = {}
     with warnings.catch_warnings(action="ignore"):
         nodes = ast.parse(text).body
     for node in nodes:

@@ -1,12 +1,10 @@
-"""Picks a command, parses its flags, and turns errors into messages.
-
-A command is a module with a docstring (its help), `define(flags)` and `run(flags)`. It must not
-import JAX before `run`, so that help comes at once.
-"""
+"""Picks a command, parses its flags, and turns errors into messages."""
 
 import difflib
 import importlib
 import os
+import pkgutil
+import re
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -15,12 +13,10 @@ from types import ModuleType
 from absl import app
 from absl import flags as absl_flags
 
-from shapemod_jax.cli import runtime
+from shapemod_jax.cli import commands, runtime
 from shapemod_jax.errors import InputError, printable, quoted
 
-COMMANDS = {
-    "expand": "expand",
-}
+COMMANDS = {m.name.rstrip("_"): m.name for m in pkgutil.iter_modules(commands.__path__)}
 
 
 def run() -> None:
@@ -56,7 +52,8 @@ def main(arguments: Sequence[str]) -> int:
         if extra := flags([name, *rest])[1:]:
             raise absl_flags.Error(f"unexpected argument {quoted(extra[0])}")
     except (absl_flags.Error, UnicodeError) as error:
-        cause = printable(" ".join(str(error).split())).rstrip(".")
+        cause = re.sub(r"flag (--\w+)=None: ", r"\1 ", "; ".join(str(error).splitlines()))
+        cause = printable(cause).rstrip(".")
         return _fail(f"shapemod {name}: {cause}; see 'shapemod {name} --help'", 2)
 
     try:
@@ -74,7 +71,7 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _load(name: str) -> ModuleType:
-    return importlib.import_module(f"shapemod_jax.cli.{COMMANDS[name]}")
+    return importlib.import_module(f"{commands.__name__}.{COMMANDS[name]}")
 
 
 def _fail(message: str, status: int) -> int:

@@ -41,7 +41,7 @@ def define_seed(flags: FlagValues) -> None:
 
 
 def require(flags: FlagValues, name: str) -> None:
-    absl_flags.register_validator(name, bool, "this flag is required", flag_values=flags)
+    absl_flags.register_validator(name, bool, "is required", flag_values=flags)
 
 
 def library(flags: FlagValues) -> sm.Library:

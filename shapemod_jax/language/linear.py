@@ -27,7 +27,7 @@ class Linear:
 
     def substitute(self, values: Mapping[str, Any]) -> Any:
         """Puts numbers or expressions in place of names. Names without a value stay."""
-        total = self.constant
+        total: Any = self.constant
         for name, coefficient in self.terms:
             total = total + coefficient * (values[name] if name in values else Linear.of(name))
         return total
