@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from shapemod_jax.assembly.dialects import format_classic as format_classic
     from shapemod_jax.assembly.executor import execute as execute
+    from shapemod_jax.discovery.objective import Objective as Objective
     from shapemod_jax.errors import InputError as InputError
     from shapemod_jax.geometry.boxes import Boxes as Boxes
     from shapemod_jax.language.library import Library as Library
@@ -20,12 +21,19 @@ if TYPE_CHECKING:
     from shapemod_jax.loading import parse_program as parse_program
     from shapemod_jax.loading import read_library as read_library
     from shapemod_jax.loading import read_programs as read_programs
+    from shapemod_jax.refactoring import refactor as refactor
+    from shapemod_jax.scoring import Score as Score
+    from shapemod_jax.scoring import Scorer as Scorer
+    from shapemod_jax.scoring import score as score
 
 _HOMES = {
     "Boxes": "geometry.boxes",
     "InputError": "errors",
     "Library": "language.library",
+    "Objective": "discovery.objective",
     "Program": "language.program",
+    "Score": "scoring",
+    "Scorer": "scoring",
     "execute": "assembly.executor",
     "expand": "language.program",
     "format_classic": "assembly.dialects",
@@ -35,6 +43,8 @@ _HOMES = {
     "parse_program": "loading",
     "read_library": "loading",
     "read_programs": "loading",
+    "refactor": "refactoring",
+    "score": "scoring",
 }
 __all__ = list(_HOMES)
 

@@ -4,6 +4,8 @@ Every process holds the same host data and takes the same steps. Only the arrays
 kernel are split, and every process gets the whole result back.
 """
 
+import math
+import os
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
@@ -12,8 +14,12 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from shapemod_jax.errors import InputError, quoted
+
 AXIS = "data"
 Tree = TypeVar("Tree")
+
+_CPU_BUDGET, _ACCELERATOR_BUDGET = 16, 256
 
 
 @cache
@@ -81,11 +87,29 @@ def stack(trees: "list[Tree]") -> Tree:
     return jax.tree.map(lambda *arrays: np.stack(arrays), *trees)
 
 
-def bucket(size: int, *, least: int, growth: int = 2) -> int:
+def bucket(size: float, *, least: int, growth: float = 2) -> int:
     """Rounds a size up to `least * growth**n`, so that few shapes are ever compiled."""
     while least < size:
-        least *= growth
+        least = math.ceil(least * growth)
     return least
+
+
+def scaled(chunk: int) -> int:
+    """Scales a chunk size, chosen so that a kernel works in 16 MB, to the memory budget."""
+    return chunk * max(memory_budget() // _CPU_BUDGET, 1)
+
+
+@cache
+def memory_budget() -> int:
+    """The megabytes that a kernel may work in on each device: `SHAPEMOD_MEMORY_MB`, if set.
+
+    A CPU is fastest within its cache. An accelerator needs large batches to be kept busy.
+    """
+    default = _CPU_BUDGET if jax.default_backend() == "cpu" else _ACCELERATOR_BUDGET
+    setting = os.environ.get("SHAPEMOD_MEMORY_MB", str(default))
+    if not setting.isdecimal():
+        raise InputError(f"SHAPEMOD_MEMORY_MB must be a whole number, found {quoted(setting)}")
+    return int(setting)
 
 
 def _put(tree: Tree, spec: PartitionSpec) -> Tree:

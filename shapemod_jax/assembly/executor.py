@@ -1,6 +1,5 @@
 """Runs ShapeAssembly programs: cuboid by cuboid in each bbox, then down the hierarchy."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import jax
@@ -16,7 +15,7 @@ from shapemod_jax.errors import InputError
 from shapemod_jax.geometry.boxes import Boxes, compose, rotate
 from shapemod_jax.language.program import Program
 
-_CHUNK_ROWS = 1024  # Rows a device at a time: their lattices of points then stay in its cache.
+_CHUNK_ROWS = 2048  # Rows a device at a time: their lattices of points then stay in its cache.
 _LEAST_SIDE = 1e-6  # A target is divided by its sides.
 
 
@@ -24,17 +23,22 @@ def execute(programs: Sequence[Program]) -> list[Boxes]:
     """Returns each program's leaves, as NumPy arrays, in the order of its lines."""
     if any(program.library.language != SHAPE_ASSEMBLY for program in programs):
         raise InputError("only ShapeAssembly programs can be executed")
-    layouts = [packing.lay_out(program) for program in programs]
-    batches = defaultdict(list)
-    for index, layout in enumerate(layouts):
-        batches[layout.capacity].append(index)
+    return execute_layouts([packing.lay_out(program) for program in programs])
+
+
+def execute_layouts(layouts: Sequence[packing.Layout]) -> list[Boxes]:
+    """Executes shapes side by side in scenes of one size: one compilation, and little padding."""
     shapes = {}
-    for capacity, indices in batches.items():
-        batch = packing.pack([layouts[index] for index in indices], capacity)
-        boxes = devices.map_chunks(run, batch, chunk=max(_CHUNK_ROWS // capacity.rows, 1))
-        for row, index in enumerate(indices):
-            shapes[index] = boxes.select((row, slice(len(layouts[index].paths))))
-    return [shapes[index] for index in range(len(programs))]
+    for capacity, scenes in packing.share_scenes(layouts).items():
+        batch = packing.pack_scenes([[layouts[i] for i in scene] for scene in scenes], capacity)
+        chunk = max(devices.scaled(_CHUNK_ROWS) // capacity.rows, 1)
+        boxes = devices.map_chunks(run, batch, chunk=chunk)
+        for row, scene in enumerate(scenes):
+            end = 0
+            for index in scene:
+                start, end = end, end + len(layouts[index].paths)
+                shapes[index] = boxes.select((row, slice(start, end)))
+    return [shapes[index] for index in range(len(layouts))]
 
 
 def run(shape: Packed) -> Boxes:

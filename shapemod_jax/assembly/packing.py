@@ -3,6 +3,7 @@
 Every cuboid of a shape, original or copy, is a *row*. A leaf is a path of rows from the root.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from shapemod_jax.assembly.commands import AXES, BBOX, FACES, MOVES, SHAPE_ASSEM
 from shapemod_jax.assembly.rules import copy_count
 from shapemod_jax.devices import bucket
 from shapemod_jax.language.library import Call
-from shapemod_jax.language.program import Program, SubProgram, expand, split_blocks
+from shapemod_jax.language.program import Block, Program, expand, split_blocks
 
 NONE = -1  # As a target: the bbox. As an original, an axis or a step of a path: there is none.
 
@@ -76,7 +77,10 @@ class Layout(NamedTuple):
 def lay_out(program: Program) -> Layout:
     """Lists a program's rows and leaves. Leaves come in the order of the lines, depth first."""
     layout = Layout([], [], [], [])
-    spans = {sub.name: _add_rows(sub, layout) for sub in expand(program).subprograms}
+    spans = {
+        sub.name: add_rows(layout, sub.name, sub.context, split_blocks(sub.calls, SHAPE_ASSEMBLY))
+        for sub in expand(program).subprograms
+    }
 
     def descend(name: str, path: tuple[int, ...]) -> None:
         for row in spans[name]:
@@ -97,27 +101,60 @@ def common_capacity(layouts: Sequence[Layout]) -> Capacity:
 
 def pack(layouts: Sequence[Layout], capacity: Capacity | None = None) -> Packed:
     """Pads shapes into one batch. Spare rows are unit cubes that no path leads to."""
-    rows, leaves, levels = capacity or common_capacity(layouts)
-    used = np.arange(rows) < np.array([[len(layout.floats)] for layout in layouts])
-    floats = np.ones((len(layouts), rows, WIDTH), np.float32)
-    floats[used] = [row for layout in layouts for row in layout.floats]
-    discrete = np.full((len(layouts), rows, 7), NONE, np.int32)
-    discrete[used] = [row for layout in layouts for row in layout.discrete]
+    return pack_scenes([[layout] for layout in layouts], capacity or common_capacity(layouts))
 
-    paths = np.full((len(layouts), leaves, levels), NONE, np.int32)
-    padding = (NONE,) * levels
-    paths[np.arange(leaves) < np.array([[len(layout.paths)] for layout in layouts])] = [
-        path + padding[len(path) :] for layout in layouts for path in layout.paths
+
+def share_scenes(layouts: Sequence[Layout]) -> dict[Capacity, list[list[int]]]:
+    """Deals shapes into scenes, which the executor runs as it would one shape."""
+    scenes: dict[Capacity, list[list[int]]] = {}
+    room: dict[Capacity, tuple[int, int]] = {}
+    for index, layout in enumerate(layouts):
+        rows, leaves, levels = len(layout.floats), len(layout.paths), max(map(len, layout.paths))
+        size = bucket(max(rows, leaves // 2 + 1), least=64, growth=4)
+        capacity = Capacity(size, 2 * size, bucket(levels, least=4))
+        free_rows, free_leaves = room.get(capacity, (0, 0))
+        if rows > free_rows or leaves > free_leaves:
+            scenes.setdefault(capacity, []).append([])
+            free_rows, free_leaves, _ = capacity
+        scenes[capacity][-1].append(index)
+        room[capacity] = free_rows - rows, free_leaves - leaves
+    return scenes
+
+
+def pack_scenes(scenes: Sequence[Sequence[Layout]], capacity: Capacity) -> Packed:
+    """Pads scenes into one batch. A scene's leaves are those of its shapes, one after another."""
+    layouts = [layout for scene in scenes for layout in scene]
+    starts = [
+        start
+        for scene in scenes
+        for start in itertools.accumulate((len(own.floats) for own in scene[:-1]), initial=0)
     ]
+
+    def table(field: str, length: int, width: int, fill: Any, linked: Any = None) -> np.ndarray:
+        """One field of every layout. The `linked` columns name rows, which move in a scene."""
+        entries = [entry for layout in layouts for entry in getattr(layout, field)]
+        padded = (entry + (NONE,) * (width - len(entry)) for entry in entries)
+        flat = np.fromiter(itertools.chain.from_iterable(padded), type(fill)).reshape(-1, width)
+        if linked is not None:
+            shift = np.repeat(starts, [len(getattr(layout, field)) for layout in layouts])
+            flat[:, linked] += shift[:, None] * (flat[:, linked] != NONE)
+        counts = [[sum(len(getattr(layout, field)) for layout in scene)] for scene in scenes]
+        result = np.full((len(scenes), length, width), fill)
+        result[np.arange(length) < np.array(counts)] = flat
+        return result
+
+    floats = table("floats", capacity.rows, WIDTH, np.float32(1))
+    discrete = table("discrete", capacity.rows, 7, np.int32(NONE), slice(2, 5))
+    paths = table("paths", capacity.leaves, capacity.levels, np.int32(NONE), slice(None))
     aligned, attachments, _, _, *copying = np.moveaxis(discrete, -1, 0)
     return Packed(floats, Rows(aligned == 1, attachments, discrete[..., 2:4], *copying), paths)
 
 
-def _add_rows(subprogram: SubProgram, layout: Layout) -> range:
+def add_rows(layout: Layout, name: str, frame: Sequence[Any], blocks: Sequence[Block]) -> range:
+    """Appends the cuboids of a sub-program, and returns their rows."""
     start = len(layout.floats)
-    frame = subprogram.context
     rows = {BBOX: NONE}
-    for cuboid, *lines in split_blocks(subprogram.calls, SHAPE_ASSEMBLY):
+    for cuboid, *lines in blocks:
         made = [a for line in lines if line.function in MOVES for a in attachments(line)]
         count = len(made)
         made += [(BBOX, (0.5, 0.5, 0.5), (0.5, 0.5, 0.5))] * (2 - count)
@@ -137,7 +174,7 @@ def _add_rows(subprogram: SubProgram, layout: Layout) -> range:
         for shift, copying in instances:
             layout.floats.append((*floats, shift))
             layout.discrete.append(discrete + copying)
-            layout.cuboids.append((subprogram.name, cuboid.results[0]))
+            layout.cuboids.append((name, cuboid.results[0]))
     return range(start, len(layout.floats))
 
 

@@ -72,6 +72,11 @@ class Library:
             flat[macro.name] = Macro(macro.name, macro.parameters, body, macro.doc, macro.helper)
         return flat
 
+    @cached_property
+    def callable(self) -> tuple[Macro, ...]:
+        """The macros that programs may call, rewritten to call commands only."""
+        return tuple(self.flat[macro.name] for macro in self.public)
+
     def expand(self, call: Call, context: Iterable[Any] = ()) -> list[Call]:
         """The commands that a call stands for. Its floats may be numbers or expressions."""
         if call.function in self.language.by_name:

@@ -1,0 +1,168 @@
+"""Sub-programs as flat arrays: one row for each line of each spelling of each block.
+
+A *piece* is up to `PIECE` consecutive blocks of a sub-program, and all of a piece's orders are
+searched. A longer sub-program is cut into several, which keep their written order.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from shapemod_jax.language.grammar import COUNT_SCALE, Command, Kind, Language, Type
+from shapemod_jax.language.library import Call
+from shapemod_jax.language.program import Block, SubProgram, block_needs, split_blocks
+
+PIECE = 12  # Blocks. Twelve that need nothing have 479 million orders and 30,000 lattice edges.
+CONTEXT = 0  # The code of a reference to the context. A block's object has its number, from 1.
+
+
+class Spelling(NamedTuple):
+    """One way to write a block."""
+
+    lines: Block
+    deviation: float = 0.0  # How far its effect is from that of the block as written.
+
+
+class Source(NamedTuple):
+    """What a language hands to discovery for one sub-program."""
+
+    context: tuple[float, ...]
+    spellings: list[list[Spelling]]  # For each block, the written one first.
+    needs: list[frozenset[int]]  # For each block, earlier blocks that must stay before it.
+
+
+class Lines(NamedTuple):
+    """Sets of blocks are bit masks within a piece."""
+
+    calls: list[Call]
+    command: Int[np.ndarray, " lines"]
+    floats: Float[np.ndarray, "lines floats"]  # Numeric arguments, counts scaled.
+    codes: Int[np.ndarray, "lines codes"]  # All other arguments.
+    opens: Bool[np.ndarray, " lines"]
+    remaining: Int[np.ndarray, " lines"]  # How many lines of its block follow.
+    deviation: Float[np.ndarray, " lines"]
+    number: Int[np.ndarray, " lines"]  # Its block's number in the sub-program, from 1.
+    piece: Int[np.ndarray, " lines"]
+    bit: Int[np.ndarray, " lines"]
+    ancestors: Int[np.ndarray, "pieces 12"]  # What each block needs, directly or not.
+    sizes: Int[np.ndarray, " pieces"]
+    source: Int[np.ndarray, " pieces"]
+    context: Float[np.ndarray, "sources context"]
+
+    def needed_by(self, piece: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        """The blocks outside a set that must come before it."""
+        needed = np.zeros_like(mask)
+        for index in range(self.sizes.max(initial=0)):
+            needed |= self.ancestors[piece, index] * (mask >> index & 1)
+        return needed & ~mask
+
+    def needing(self, piece: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        """The blocks outside a set that must come after it."""
+        needing = np.zeros_like(mask)
+        for index in range(self.sizes.max(initial=0)):
+            needing |= (self.ancestors[piece, index] & mask != 0).astype(mask.dtype) << index
+        return needing & ~mask
+
+
+def as_written(subprogram: SubProgram, language: Language) -> Source:
+    """The source of a sub-program without macros, in a language that has no respellings."""
+    blocks = split_blocks(subprogram.calls, language)
+    spellings = [[Spelling(block)] for block in blocks]
+    return Source(subprogram.context, spellings, block_needs(blocks, language))
+
+
+def slot_types(command: Command) -> tuple[list[Type], list[Type]]:
+    """The types of a command's floats and of its codes."""
+    types = [parameter.type for parameter in command.parameters]
+    return [t for t in types if t.kind.numeric], [t for t in types if not t.kind.numeric]
+
+
+def scale(type: Type) -> float:
+    """What a numeric argument is multiplied by before it is fitted."""
+    return COUNT_SCALE if type.kind is Kind.COUNT else 1.0
+
+
+def tabulate(sources: Sequence[Source], language: Language) -> Lines:
+    """Lays sources out in order, so that every array of lines is sorted by piece."""
+    calls: list[Call] = []
+    spelled, deviations = [], []
+    ancestors: list[list[int]] = []
+    pieces: list[tuple[int, int]] = []
+    numbers = []
+    for index, source in enumerate(sources):
+        made = {language.context.name: CONTEXT} if language.context else {}
+        numbers.append(made)
+        for block, spellings in enumerate(source.spellings):
+            place = block % PIECE
+            if not place:
+                pieces.append((index, min(PIECE, len(source.spellings) - block)))
+                ancestors.append([0] * PIECE)
+            for needed in source.needs[block]:
+                if needed >= block - place:
+                    ancestors[-1][place] |= 1 << needed % PIECE | ancestors[-1][needed % PIECE]
+            for lines, deviation in spellings:
+                calls += lines
+                spelled.append((len(lines), block + 1, len(pieces) - 1, 1 << place))
+                deviations.append(deviation)
+            made.update(dict.fromkeys(spellings[0].lines[0].results, block + 1))
+
+    lengths, *of_spellings = np.array(spelled, np.int32).reshape(-1, 4).T
+    number, piece, bit = (np.repeat(column, lengths) for column in of_spellings)
+    remaining = np.repeat(np.cumsum(lengths), lengths) - np.arange(len(calls)) - 1
+    owner, sizes = np.array(pieces, np.int32).reshape(-1, 2).T
+    command, floats, codes = _encode(calls, language, [numbers[s] for s in owner[piece].tolist()])
+    return Lines(
+        calls,
+        command,
+        floats,
+        codes,
+        remaining == np.repeat(lengths, lengths) - 1,
+        remaining,
+        np.repeat(deviations, lengths),
+        number,
+        piece,
+        bit,
+        np.array(ancestors, np.int32).reshape(-1, PIECE),
+        sizes,
+        owner,
+        np.array([source.context for source in sources], np.float64),
+    )
+
+
+def join(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All index pairs with equal keys, in order. `right` must be sorted."""
+    low = np.searchsorted(right, left)
+    counts = np.searchsorted(right, left, side="right") - low
+    rows = np.repeat(np.arange(len(left)), counts)
+    return rows, low[rows] + ranks(rows)
+
+
+def ranks(keys: np.ndarray) -> np.ndarray:
+    """Each item's position among the run of equal keys that it is in."""
+    positions = np.arange(len(keys))
+    starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
+    return positions - np.repeat(starts, np.diff(starts, append=len(keys)))
+
+
+def _encode(
+    calls: Sequence[Call], language: Language, numbers: Sequence[dict[str, int]]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    index = {command.name: i for i, command in enumerate(language.commands)}
+    commands = np.array([index[call.function] for call in calls], np.int32)
+    float_types, code_types = zip(*map(slot_types, language.commands), strict=True)
+    floats = np.zeros((len(calls), max(map(len, float_types))))
+    codes = np.zeros((len(calls), max(map(len, code_types))), np.int16)
+    for i, command in enumerate(language.commands):
+        rows = np.flatnonzero(commands == i).tolist()
+        columns = zip(*(calls[row].arguments for row in rows), strict=True)
+        float_slots, code_slots = iter(floats.T), iter(codes.T)
+        for (_, type), values in zip(command.parameters, columns, strict=False):
+            if type.kind.numeric:
+                next(float_slots)[rows] = np.array(values) * scale(type)
+            elif type.kind is Kind.REFERENCE:
+                next(code_slots)[rows] = [numbers[r][v] for r, v in zip(rows, values, strict=True)]
+            else:
+                next(code_slots)[rows] = list(map((type.choices or (False, True)).index, values))
+    return commands, floats, codes
