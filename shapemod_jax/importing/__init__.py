@@ -1,0 +1,1 @@
+"""Turns part boxes and meshes into ShapeAssembly programs."""
