@@ -1,0 +1,1 @@
+"""Networks that write programs: their tokens, modules, training and decoding."""

@@ -1,0 +1,170 @@
+"""A model folder: `model.json`, `library.txt`, and Orbax checkpoints.
+
+`model.json` names the checkpoints that count. It is replaced in one step, after a new checkpoint
+is whole and before an old one goes, so the folder is usable wherever a run is killed.
+"""
+
+import dataclasses
+import hashlib
+import json
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+import orbax.checkpoint as ocp
+from flax import nnx
+
+from shapemod_jax import devices, inputs, limits, outputs
+from shapemod_jax.errors import InputError, quoted
+from shapemod_jax.inputs import PathLike
+from shapemod_jax.language.library import Library
+from shapemod_jax.language.library_text import format_library
+from shapemod_jax.loading import read_library
+from shapemod_jax.models import tasks
+from shapemod_jax.models.vocabulary import Vocabulary
+
+FORMAT = 1
+RECORD, LIBRARY, CHECKPOINTS = "model.json", "library.txt", "checkpoints"
+
+Tree = TypeVar("Tree")
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a run is, and how far it has come."""
+
+    task: str
+    settings: dict[str, Any]
+    seed: int
+    data: str  # A digest of the programs, which a resumed run must be given again.
+    library: str  # A digest of the macros.
+    cuboids: int
+    levels: int
+    step: int = 0  # Of the last checkpoint.
+    best_step: int = 0  # Of the checkpoint that is the model.
+    best_score: float | None = None
+    seconds: float = 0.0  # Of training, over all sittings.
+
+    @property
+    def finished(self) -> bool:
+        return self.step >= self.settings["steps"]
+
+
+def load_model(path: PathLike, task: str = "generate") -> Any:
+    """Opens a model folder, and returns the model that did best on the validation shapes."""
+    path = Path(path)
+    record = read_record(path)
+    if record.task != task:
+        cause = f"holds a model for the task {quoted(record.task)}, and this needs '{task}'"
+        raise InputError(cause, file=path)
+    if not record.best_step:
+        raise InputError("holds no checkpoint yet; let its training run for longer", file=path)
+    library = read_library(path / LIBRARY)
+    if library_digest(library) != record.library:
+        raise InputError("is cut short, or is not the model's own library", file=path / LIBRARY)
+    settings = tasks.preset(task, "cpu").changed(record.settings)
+    vocabulary = Vocabulary(library, record.cuboids, record.levels)
+    build = tasks.module(task).build_model
+    graph, blank = nnx.split(nnx.eval_shape(lambda: build(settings, vocabulary, nnx.Rngs(0))))
+    model = nnx.merge(graph, devices.replicate(restore(path, record.best_step, "model", blank)))
+    model.eval()
+    return model
+
+
+def read_record(path: Path) -> Record:
+    file = path / RECORD
+    if not file.is_file():
+        raise InputError(f"is not a model folder: it has no {RECORD}", file=path)
+    text = inputs.read_text(file)
+    try:
+        fields = json.loads(text)
+        version = fields.pop("format")
+        if version <= FORMAT:
+            return _checked(Record(**fields))
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        raise InputError("is damaged or cut short", file=file) from None
+    raise InputError(f"has format {version}, which needs a newer shapemod-jax", file=file)
+
+
+def _checked(record: Record) -> Record:
+    counts = record.cuboids, record.levels, record.step, record.best_step, record.settings["steps"]
+    sized = 0 < record.cuboids <= limits.BLOCKS and 0 < record.levels <= limits.DEPTH
+    if not (sized and all(isinstance(count, int) for count in counts)):
+        raise ValueError
+    return record
+
+
+def begin(path: Path, record: Record, library: Library) -> None:
+    """Makes the folder of a new run."""
+    commit(path, record)
+    if devices.is_writer():
+        outputs.write_file(path / LIBRARY, format_library(library), overwrite=True)
+
+
+def commit(path: Path, record: Record) -> None:
+    """Writes the record, then removes the checkpoints that it no longer names."""
+    if not devices.is_writer():
+        return
+    text = json.dumps({"format": FORMAT, **dataclasses.asdict(record)}, indent=1)
+    outputs.write_file(path / RECORD, text + "\n", overwrite=True)
+    for entry in (path / CHECKPOINTS).glob("[0-9]*"):
+        if entry.name not in (str(record.step), str(record.best_step)):
+            shutil.rmtree(entry, ignore_errors=True)
+
+
+def save(path: Path, step: int, part: str, tree: Any) -> None:
+    """Saves a tree as named NumPy arrays, which open on any devices."""
+    if devices.is_writer():
+        arrays = {name: np.asarray(leaf) for name, leaf in _named(tree).items()}
+        try:
+            item = {"arrays": arrays, "digest": _digest(arrays)}
+            _checkpointer().save(_place(path, step, part), item, force=True)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot be written: {error}", file=path) from None
+
+
+def restore(path: Path, step: int, part: str, like: Tree) -> Tree:
+    """Reads a tree that has the structure and the shapes of another."""
+    place, wanted = _place(path, step, part), _named(like)
+    try:
+        item = _checkpointer().restore(place)
+        arrays = item["arrays"]
+        whole = np.array_equal(item["digest"], _digest(arrays))
+    except Exception:  # Orbax and TensorStore raise many kinds, and even the base class.
+        whole = False
+    if not whole:
+        raise InputError("is missing, damaged or cut short; copy the folder again", file=place)
+    if {n: a.shape for n, a in arrays.items()} != {n: a.shape for n, a in wanted.items()}:
+        raise InputError(f"does not hold the network that {RECORD} describes", file=place)
+    return jax.tree.unflatten(jax.tree.structure(like), [arrays[name] for name in wanted])
+
+
+def library_digest(library: Library) -> str:
+    """Stays the same if only the macros' docstrings change."""
+    bare = tuple(dataclasses.replace(macro, doc="") for macro in library.macros)
+    return hashlib.sha256(format_library(Library(library.language, bare)).encode()).hexdigest()
+
+
+def _named(tree: Any) -> dict[str, Any]:
+    leaves = jax.tree.leaves_with_path(tree)
+    return {jax.tree_util.keystr(key, simple=True, separator="-"): leaf for key, leaf in leaves}
+
+
+def _digest(arrays: dict[str, np.ndarray]) -> np.ndarray:
+    content = b"".join(arrays[name].tobytes() for name in sorted(arrays))
+    return np.frombuffer(hashlib.sha256(content).digest(), np.uint8)
+
+
+def _place(path: Path, step: int, part: str) -> Path:
+    return path.resolve() / CHECKPOINTS / str(step) / part
+
+
+def _checkpointer() -> ocp.Checkpointer:
+    """Every process holds the whole model, so each works alone and waits for no other."""
+    own = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=own, active_processes={own})
+    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
+    return ocp.Checkpointer(handler, multiprocessing_options=alone)

@@ -1,0 +1,137 @@
+"""The `generate` task, and what its model can do: sample, reconstruct and interpolate."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+from PIL.Image import Image
+
+from shapemod_jax import devices
+from shapemod_jax.assembly.executor import execute
+from shapemod_jax.errors import InputError
+from shapemod_jax.geometry import contact, pictures
+from shapemod_jax.language.program import Program
+from shapemod_jax.models import decoding
+from shapemod_jax.models.forests import Forest, Grove
+from shapemod_jax.models.training import written_in
+from shapemod_jax.models.vae import VAE, Encoder, Posterior, VAESettings
+from shapemod_jax.models.vocabulary import Vocabulary
+
+PRESETS = {
+    "cpu": VAESettings(),
+    "paper": VAESettings(
+        steps=240_000,  # 5,000 epochs of the chairs.
+        learning_rate=2e-4,
+        warmup=0.0,
+        cooldown=0.0,
+        weight_decay=0.0,
+        muon=False,
+        validations=100,
+        width=256,
+        head_widths=(128, 64),
+        private_heads=True,
+        repeat_code=False,
+        latent=256,
+        kl_weight=0.2,
+        components=1,
+        fit_prior=False,
+    ),
+}
+SHEET_SHAPES = 48
+
+build_model = VAE
+
+_FOREST = 64  # Shapes at a time, outside training.
+_WATCHED = 128  # Samples that are measured at each validation.
+
+
+def sample(model: VAE, count: int, *, seed: int = 0, temperature: float = 1.0) -> list[Program]:
+    """Draws new programs. Below one, the temperature gives plainer shapes; above, wilder ones."""
+    if count < 0 or not 0 <= temperature < math.inf:
+        raise InputError("the count and the temperature must be finite, and not negative")
+    return _decode(model, model.prior.draw(count, seed, temperature))
+
+
+def reconstruct(model: VAE, programs: Sequence[Program]) -> list[Program]:
+    """Encodes and decodes each program. The results keep their names."""
+    results = _decode(model, _encode(model, programs)) if programs else []
+    return [
+        Program(p.name, r.subprograms, r.library) for p, r in zip(programs, results, strict=True)
+    ]
+
+
+def interpolate(model: VAE, first: Program, last: Program, count: int) -> list[Program]:
+    """Decodes evenly spaced latents from one program's to another's, both included."""
+    start, end = _encode(model, [first, last])
+    return _decode(model, np.linspace(start, end, count, dtype=np.float32))
+
+
+def sheet(programs: Sequence[Program]) -> Image:
+    """A contact sheet of the first programs."""
+    shapes = execute(programs[:SHEET_SHAPES])
+    return pictures.contact_sheet([pictures.render(shape, size=160) for shape in shapes])
+
+
+class Task:
+    """Trains the VAE, and selects it by its loss on the validation shapes."""
+
+    def __init__(
+        self,
+        settings: VAESettings,
+        vocabulary: Vocabulary,
+        programs: Sequence[Program],
+        validation: Sequence[Program],
+    ) -> None:
+        self._fit_prior = settings.fit_prior
+        # One grove gives both sets forests of one size, which then compile once.
+        self._grove = Grove([*programs, *validation], vocabulary)
+        self._count = len(programs)
+
+    def batch(self, rng: np.random.Generator, size: int) -> Forest:
+        return self._grove.forest(rng.choice(self._count, size, replace=size > self._count))
+
+    def loss(self, model: VAE, batch: Forest, key: Array) -> dict[str, Array]:
+        return model.loss(batch, key)
+
+    def validate(self, model: VAE) -> dict[str, float]:
+        if self._fit_prior:
+            mean, log_variance = _posteriors(
+                model, self._grove.forests(range(self._count), _FOREST)
+            )
+            model.prior.fit(mean, np.exp(log_variance))
+        forests = self._grove.forests(range(self._count, len(self._grove)), _FOREST)
+        terms = devices.map_chunks(_terms, forests, model, chunk=1)
+        counts = forests.present.sum(axis=1)
+        means = {name: np.average(values, weights=counts) for name, values in terms.items()}
+        rooted, stable = contact.assess(execute(sample(model, _WATCHED)))
+        shares = {"rooted": 100 * rooted.mean(), "stable": 100 * stable.mean()}
+        return {"score": sum(means.values()), **means, **shares}
+
+    def sheet(self, model: VAE) -> Image:
+        return sheet(sample(model, SHEET_SHAPES // 2))
+
+
+def _decode(model: VAE, latents: Float[Any, "shapes latent"]) -> list[Program]:
+    return decoding.decode(model.decoder, model.code(latents))
+
+
+def _encode(model: VAE, programs: Sequence[Program]) -> Float[np.ndarray, "shapes latent"]:
+    vocabulary = model.decoder.vocabulary
+    grove = Grove(written_in(vocabulary.library, programs), vocabulary)
+    return _posteriors(model, grove.forests(range(len(grove)), min(len(grove), _FOREST))).mean
+
+
+def _posteriors(model: VAE, forests: Forest) -> Posterior:
+    padded = devices.map_chunks(_posterior, forests, model.encoder, chunk=1)
+    return devices.take(padded, forests.present)
+
+
+def _posterior(forest: Forest, encoder: Encoder) -> Posterior:
+    return encoder(forest)
+
+
+def _terms(forest: Forest, model: VAE) -> dict[str, Array]:
+    return model.loss(forest, jax.random.key(0))

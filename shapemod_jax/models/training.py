@@ -1,0 +1,235 @@
+"""The training loop that every task shares: data, checkpoints, model selection and resuming."""
+
+import contextlib
+import dataclasses
+import hashlib
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from flax import nnx
+from jax.experimental import multihost_utils
+
+from shapemod_jax import devices, outputs
+from shapemod_jax.assembly.commands import SHAPE_ASSEMBLY
+from shapemod_jax.errors import InputError
+from shapemod_jax.inputs import PathLike
+from shapemod_jax.language.library import Library
+from shapemod_jax.language.program import Program, expand
+from shapemod_jax.language.program_text import format_program
+from shapemod_jax.models import folder, tasks, updates
+from shapemod_jax.models.folder import Record
+from shapemod_jax.models.journal import Journal
+from shapemod_jax.models.settings import Settings
+from shapemod_jax.models.vocabulary import Vocabulary
+from shapemod_jax.refactoring import refactor
+
+Progress = Callable[[str, float], None]
+
+_HELD_OUT = 0.05  # Of the programs, when no others are given to validate on.
+_STRETCH = 20  # Steps between looks at the loss, each of which waits for the devices.
+
+
+def train(
+    programs: Sequence[Program],
+    out: PathLike,
+    *,
+    task: str = "generate",
+    library: Library | None = None,
+    validation: Sequence[Program] | None = None,
+    preset: str = "cpu",
+    settings: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    minutes: float | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Record:
+    """Trains a model into a folder, or carries on with the same run if the folder holds it.
+
+    Args:
+      programs: The shapes to learn from.
+      out: The model folder.
+      task: `generate` or `infer`.
+      library: The macros that the model writes with. By default, those of the programs.
+      validation: The shapes that select the checkpoint. By default, a twentieth is held out.
+      preset: `cpu` or `paper`.
+      settings: Values to use in place of the preset's, by name.
+      seed: Decides the first weights, the batches and the shapes that are held out.
+      minutes: Stops this sitting early, at a checkpoint that the next one starts from.
+      overwrite: Starts afresh, whatever the folder holds.
+      progress: Called with a line of text and the share that is done.
+      **options: The task's own.
+    """
+    deadline = time.monotonic() + 60 * minutes if minutes is not None else math.inf
+    out, report = Path(out), progress or (lambda text, done: None)
+    chosen = tasks.preset(task, preset).changed(settings or {})
+    resuming = not overwrite and (out / folder.RECORD).exists()
+    outputs.check_free(out, overwrite=overwrite or resuming)
+    if not programs:
+        raise InputError("there are no programs to train on")
+
+    report("Preparing the programs", 0.0)
+    library = library or programs[0].library
+    programs, validation = _split(programs, validation, seed)
+    given = "".join(map(format_program, [*programs, *validation])) + repr(sorted(options))
+    programs, validation = (written_in(library, part) for part in (programs, validation))
+    vocabulary = Vocabulary.covering([*programs, *validation])
+    record = Record(
+        task,
+        dataclasses.asdict(chosen),
+        seed,
+        data=hashlib.sha256(given.encode()).hexdigest(),
+        library=folder.library_digest(library),
+        cuboids=vocabulary.cuboids,
+        levels=vocabulary.levels,
+    )
+    if resuming and (record := _same_run(out, record, chosen)).finished:
+        return record
+
+    module = tasks.module(task)
+    work = module.Task(chosen, vocabulary, programs, validation, **options)
+    if jax.process_count() > 1:
+        multihost_utils.sync_global_devices("All have looked at the folder")
+    folder.begin(out, record, library)
+    report("Compiling", 0.0)
+    run = _Run(out, record, chosen, work, lambda rngs: module.build_model(chosen, vocabulary, rngs))
+    with contextlib.closing(run.journal):
+        run.carry_on(deadline, report)
+    return run.record
+
+
+def written_in(library: Library, programs: Sequence[Program]) -> list[Program]:
+    """Refactors programs with a library, except those that call its macros already."""
+    if library.language != SHAPE_ASSEMBLY:
+        raise InputError("only ShapeAssembly programs can be modelled")
+    if not library.macros:
+        return [expand(program) for program in programs]
+
+    def is_ready(program: Program) -> bool:
+        called = {call.function for sub in program.subprograms for call in sub.calls}
+        return program.library == library and not called <= SHAPE_ASSEMBLY.by_name.keys()
+
+    ready = list(map(is_ready, programs))
+    others = [program for program, done in zip(programs, ready, strict=True) if not done]
+    refactored = iter(refactor(others, library) if others else ())
+    return [p if done else next(refactored) for p, done in zip(programs, ready, strict=True)]
+
+
+class _Run:
+    """A run from its last checkpoint on."""
+
+    def __init__(
+        self,
+        out: Path,
+        record: Record,
+        settings: Settings,
+        task: tasks.Task,
+        build: Callable[[nnx.Rngs], nnx.Module],
+    ) -> None:
+        self.out, self.record, self.settings, self.task = out, record, settings, task
+        self.graph, self.state = updates.initialise(build, settings, record.seed)
+        if record.step:
+            self.state = folder.restore(out, record.step, "training", self.state)
+        self.state = devices.replicate(self.state)
+        self.journal = Journal(out, record.step)
+        self.saved_at = time.monotonic()
+
+    def carry_on(self, deadline: float, report: Progress) -> None:
+        settings, step = self.settings, self.record.step
+        advance = updates.compile_step(self.task, self.graph, settings)
+        interval = math.ceil(settings.steps / settings.validations)
+        first: tuple[int, float] | None = None  # The pace is taken from after compilation.
+        while step < settings.steps:
+            due = min((step // interval + 1) * interval, settings.steps)
+            end = min((step // _STRETCH + 1) * _STRETCH, due)
+            history = []
+            for index in range(step, end):
+                drawn = devices.split(updates.draw(self.task, settings, self.record.seed, index))
+                rate = updates.learning_rate(settings, index)
+                self.state, terms = advance(self.state, drawn, rate)
+                history.append(terms)
+            step, history = end, jax.device_get(history)
+            means = {name: float(np.mean([terms[name] for terms in history])) for name in terms}
+            self._check(means["loss"], step)
+            self.journal.log(step, {**_prefixed("train", means), "learning_rate": float(rate)})
+
+            late = _agreed(time.monotonic() >= deadline)
+            if step == due or late:
+                self._checkpoint(step)
+            text = f"Step {step:,} of {settings.steps:,}, loss {means['loss']:.2f}"
+            if first:
+                left = (time.monotonic() - first[1]) / (step - first[0]) * (settings.steps - step)
+                text += f", {max(min(left, deadline - time.monotonic()), 0) / 60:.1f} min left"
+            first = first or (step, time.monotonic())
+            report(text, step / settings.steps)
+            if late:
+                return
+
+    def _checkpoint(self, step: int) -> None:
+        model = nnx.merge(self.graph, self.state.parameters, self.state.others, copy=True)
+        model.eval()
+        self._check(sum(np.sum(x) for x in jax.device_get(jax.tree.leaves(self.state))), step)
+        measures = {name: float(value) for name, value in self.task.validate(model).items()}
+        self._check(measures["score"], step)
+        self.journal.log(step, _prefixed("validation", measures))
+
+        seconds = self.record.seconds + time.monotonic() - self.saved_at
+        record = dataclasses.replace(self.record, step=step, seconds=round(seconds, 1))
+        self.saved_at = time.monotonic()
+        if record.best_score is None or measures["score"] < record.best_score:
+            record = dataclasses.replace(record, best_step=step, best_score=measures["score"])
+            folder.save(self.out, step, "model", nnx.state(model))
+        if not record.finished:
+            folder.save(self.out, step, "training", self.state)
+        self.journal.illustrate(step, self.task.sheet(model))
+        folder.commit(self.out, record)
+        self.record = record
+
+    def _check(self, value: float, step: int) -> None:
+        if not math.isfinite(value):
+            last = self.record.step
+            kept = f"the checkpoint of step {last:,} is kept" if last else "nothing was saved"
+            cause = f"the loss was not finite by step {step:,}, so training stopped and {kept}"
+            raise InputError(f"{cause}; try a lower learning_rate", file=self.out)
+
+
+def _split(
+    programs: Sequence[Program], validation: Sequence[Program] | None, seed: int
+) -> tuple[Sequence[Program], Sequence[Program]]:
+    if validation:
+        return programs, validation
+    if len(programs) < 2:
+        raise InputError("training needs at least two programs, as one is held out")
+    count = math.ceil(_HELD_OUT * len(programs))
+    held, kept = np.split(np.random.default_rng(seed).permutation(len(programs)), [count])
+    return [programs[index] for index in sorted(kept)], [programs[index] for index in held]
+
+
+def _same_run(out: Path, wanted: Record, settings: Settings) -> Record:
+    """The folder's record, if it is of the run that is asked for."""
+    found = folder.read_record(out)
+    if found.task == wanted.task:
+        found = dataclasses.replace(
+            found, settings=dataclasses.asdict(settings.changed(found.settings))
+        )
+    for name in ("task", "library", "seed", "data", "settings"):
+        if getattr(found, name) != getattr(wanted, name):
+            cause = (
+                f"holds a run that differs in its {name}; choose another path or pass --overwrite"
+            )
+            raise InputError(cause, file=out)
+    return found
+
+
+def _agreed(flag: bool) -> bool:
+    """The first process's answer, since clocks differ."""
+    return bool(multihost_utils.broadcast_one_to_all(flag)) if jax.process_count() > 1 else flag
+
+
+def _prefixed(group: str, values: Mapping[str, float]) -> dict[str, float]:
+    return {f"{group}/{name}": value for name, value in values.items()}

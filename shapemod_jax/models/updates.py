@@ -1,0 +1,93 @@
+"""One step of training, data-parallel over the project's mesh, and its learning rate."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import optax
+from flax import nnx
+from jax.sharding import PartitionSpec
+from jaxtyping import Array
+
+from shapemod_jax import devices
+from shapemod_jax.models.settings import Settings
+from shapemod_jax.models.tasks import Task
+
+_ADAM_SIZE = 0.2  # Muon's updates are scaled to the usual size of Adam's, so one rate suits both.
+
+
+class State(NamedTuple):
+    """All that a step changes."""
+
+    parameters: Any
+    others: Any  # The model's other variables, such as batch statistics.
+    optimiser: Any
+
+
+def optimiser(settings: Settings) -> optax.GradientTransformation:
+    """At a rate of one. The step is given the rate, so runs of any length share its compilation."""
+    decay = settings.weight_decay
+    if settings.muon:
+        return optax.contrib.muon(1.0, weight_decay=decay, consistent_rms=_ADAM_SIZE)
+    return optax.adamw(1.0, weight_decay=decay, mask=partial(jax.tree.map, lambda x: x.ndim > 1))
+
+
+def initialise(
+    build: Callable[[nnx.Rngs], nnx.Module], settings: Settings, seed: int
+) -> tuple[Any, State]:
+    """A new model's graph, and the state before the first step."""
+
+    def create(key: Array) -> tuple[Any, State]:
+        graph, variables = nnx.split(build(nnx.Rngs(key)))
+        parameters, others = nnx.split_state(variables, nnx.Param, ...)
+        return graph, State(parameters, others, optimiser(settings).init(parameters))
+
+    # This runs once, so it is the compilation that must be quick: XLA's own generator, unoptimised.
+    compiled = jax.jit(create, compiler_options={"xla_backend_optimization_level": 0})
+    return jax.device_get(compiled(jax.random.key(seed, impl="unsafe_rbg")))
+
+
+def learning_rate(settings: Settings, step: int) -> np.float32:
+    """Rises in a line, holds, and falls in a line. Steps count from zero."""
+    rising = (step + 1) / max(settings.warmup * settings.steps, 1)
+    falling = (settings.steps - step) / max(settings.cooldown * settings.steps, 1)
+    return np.float32(settings.learning_rate * min(rising, falling, 1))
+
+
+def draw(task: Task, settings: Settings, seed: int, step: int) -> Any:
+    """A batch and a seed for each device. They depend on the step, and not on those before it."""
+    count = devices.mesh().size
+    rngs = [np.random.default_rng([seed, step, device]) for device in range(count)]
+    size = -(-settings.batch // count)
+    return devices.stack([(task.batch(rng, size), rng.integers(2**31, dtype="i4")) for rng in rngs])
+
+
+def compile_step(task: Task, graph: Any, settings: Settings) -> Callable[..., tuple[State, Any]]:
+    """Returns `step(state, drawn, rate)`, which gives the next state and the terms of the loss."""
+
+    def local_loss(parameters: Any, others: Any, drawn: Any) -> tuple[Any, Any]:
+        batch, seed = devices.take(drawn, 0)
+        model = nnx.merge(graph, parameters, others, copy=True)
+        model.train()
+        terms = task.loss(model, batch, jax.random.key(seed))
+        total = optax.tree.sum(terms)
+        return total, ({"loss": total, **terms}, nnx.state(model, nnx.BatchStat))
+
+    def step(state: State, drawn: Any, rate: Array) -> tuple[State, dict[str, Array]]:
+        local = jax.grad(local_loss, has_aux=True)(state.parameters, state.others, drawn)
+        gradients, (terms, statistics) = jax.lax.pmean(local, devices.AXIS)
+        updates, moments = optimiser(settings).update(gradients, state.optimiser, state.parameters)
+        parameters = optax.apply_updates(state.parameters, optax.tree.scale(rate, updates))
+        return State(parameters, nnx.merge_state(state.others, statistics), moments), terms
+
+    whole, divided = PartitionSpec(), PartitionSpec(devices.AXIS)
+    sharded = jax.shard_map(
+        step,
+        mesh=devices.mesh(),
+        in_specs=(whole, divided, whole),
+        out_specs=whole,
+        check_vma=False,
+    )
+    return jax.jit(sharded, donate_argnums=0)
