@@ -7,5 +7,6 @@ SHAPES = 200_000  # In a box list [985].
 PARTS = 1_024  # In a shape [51].
 LEVELS = 64  # Of a file's hierarchy [4].
 TURNS = 16  # Rotations of one box [3].
-VERTICES = 5_000_000  # In a mesh, counting each use of one.
+VERTICES = 5_000_000  # In an OBJ file.
+GLTF_VALUES = 20_000_000  # Vertices and indices in a glTF scene, over all its nodes.
 MAGNITUDE = 1e12  # Of any number [3]. Shapes come in any unit.

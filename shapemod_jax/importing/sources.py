@@ -1,0 +1,114 @@
+"""Finds the shapes in the user's files, and gives each a name that is safe for a file."""
+
+import re
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from shapemod_jax import inputs
+from shapemod_jax.errors import InputError, printable
+from shapemod_jax.geometry.boxes import Boxes
+from shapemod_jax.importing import gltf, limits, parts, shapecoder, structurenet, wavefront
+from shapemod_jax.importing.parts import Part
+from shapemod_jax.inputs import InputFile, PathLike
+
+_BOX_LIST = ".txt"
+_READERS: dict[str, Callable[[InputFile], Part]] = {
+    ".json": structurenet.read_structurenet,
+    ".obj": wavefront.read_obj,
+    ".gltf": gltf.read_gltf,
+    ".glb": gltf.read_gltf,
+}
+_SUFFIXES = (_BOX_LIST, *_READERS)
+_NAME_BYTES = 100
+
+
+class Source(NamedTuple):
+    """A shape that is not read yet."""
+
+    name: str
+    file: object
+    line: int | None
+    read: Callable[[], Part]
+
+    @property
+    def place(self) -> str:
+        return printable(self.file) + (f":{self.line}" if self.line else "")
+
+
+def find_shapes(paths: PathLike | Iterable[PathLike]) -> list[Source]:
+    """Lists the shapes in files, folders and zips. A bad file is a shape that cannot be read."""
+    paths = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    found = []
+    for file in inputs.find_files(paths, _SUFFIXES, limit=limits.FILE_BYTES):
+        try:
+            found += _shapes_in(file)
+        except InputError as error:
+            found.append(Source(file.path.stem, file.path, None, partial(_fail, error)))
+    # Equal names are told apart by their folders, and those in box lists by their files first.
+    paths_by_name = [_as_path(source) for source in found]
+    names = inputs.distinct_names(paths_by_name)
+    return [source._replace(name=name) for source, name in zip(found, names, strict=True)]
+
+
+def flat(boxes: Boxes) -> Part:
+    """A shape without hierarchy, whose parts are named by their positions."""
+    centre, size, axes = (np.asarray(array, float) for array in boxes)
+    count = len(centre) if centre.ndim else 0
+    parts.check_count(count)
+    if (centre.shape, size.shape, axes.shape) != ((count, 3), (count, 3), (count, 3, 3)):
+        raise InputError("expected centres and sizes of shape (N, 3), and axes of (N, 3, 3)")
+    if not all((np.abs(array) <= limits.MAGNITUDE).all() for array in (centre, size, axes)):
+        raise InputError(f"holds a value that is not a number within {limits.MAGNITUDE:g}")
+    if np.abs(axes.swapaxes(1, 2) @ axes - np.eye(3)).max() > 0.01:
+        raise InputError("a box's axes must be of length 1, and square to each other")
+    boxes = Boxes(centre, np.abs(size), axes)
+    return parts.group([Part(boxes.select(index), f"box {index}") for index in range(count)])
+
+
+def _shapes_in(file: InputFile) -> list[Source]:
+    stem, suffix = file.path.stem, file.path.suffix.lower()
+    if suffix in _READERS:
+        return [Source(stem, file.path, None, partial(_READERS[suffix], file))]
+    if suffix != _BOX_LIST:
+        raise InputError(f"the name must end in one of {', '.join(_SUFFIXES)}, or be a folder's")
+    text = inputs.decode(file.read())
+    if re.search(r"^[ \t]*+bbox\s*+=", text, re.MULTILINE | re.IGNORECASE):
+        raise InputError("is a ShapeAssembly program already; pass it to --programs")
+    lines = list(shapecoder.split_lines(text))
+    if not any("(" in line.expression for line in lines):
+        raise InputError("holds no line such as 'name:Union(Move(Cuboid(w,h,d),x,y,z),...)'")
+    return [
+        Source(name or f"{stem}_{number}", file.path, number, partial(_box_line, expression))
+        for number, name, expression in lines
+    ]
+
+
+def _box_line(expression: str) -> Part:
+    written = shapecoder.parse_boxes(expression)
+    parts.check_count(len(written))
+    axes = np.tile(np.eye(3), (len(written), 1, 1))
+    for index, box in enumerate(written):
+        for axis, radians in box.turns:
+            axes[index] = Rotation.from_rotvec(radians * np.eye(3)[axis]).as_matrix() @ axes[index]
+    return flat(Boxes([box.centre for box in written], [box.size for box in written], axes))
+
+
+def _fail(error: InputError) -> Part:
+    raise error
+
+
+def _as_path(source: Source) -> PurePath:
+    file = PurePath(str(source.file))
+    folders = [*file.parent.parts, file.stem] if source.line else file.parent.parts
+    return PurePath(*map(_safe, folders), f"{_safe(source.name)}.txt")
+
+
+def _safe(name: str) -> str:
+    """Keeps letters, digits and plain punctuation, and nothing that would hide a file."""
+    kept = re.sub(r"[^\w .+-]", "_", name).strip(" .")
+    return kept.encode()[:_NAME_BYTES].decode(errors="ignore") or "_"

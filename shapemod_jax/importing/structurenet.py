@@ -1,0 +1,86 @@
+"""Reads StructureNet's JSON: a tree of nodes with a `label`, a `box` and `children`."""
+
+import itertools
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from shapemod_jax import inputs
+from shapemod_jax.errors import InputError, quoted
+from shapemod_jax.geometry.boxes import Boxes
+from shapemod_jax.importing import limits, parts
+from shapemod_jax.importing.parts import Part
+from shapemod_jax.inputs import InputFile
+
+# Each pattern matches strings first, so that nothing inside one is changed.
+_STRING = r'("(?:[^"\\\n]|\\.)*+"?)'
+_COMMENT = re.compile(rf"{_STRING}|(?:#|//)[^\n]*+|/\*(?s:.*?)(?:\*/|\Z)")
+_LAST_COMMA = re.compile(rf"{_STRING}|,(?=\s*+(?:[\]}}]|\Z))")
+_NUMBER = re.compile(rf"{_STRING}|[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?")
+
+
+def read_structurenet(file: InputFile) -> Part:
+    """Reads one shape. Only leaves' boxes are used: a group's is drawn around its leaves."""
+    data = file.read()
+    if len(data) > limits.TREE_BYTES:
+        raise InputError(f"is larger than the limit of {limits.TREE_BYTES // 2**20} MB")
+    root = _parse_json(inputs.decode(data))
+    if isinstance(root, list):
+        cause = "a list could be one shape's parts or several shapes"
+        raise InputError(f'{cause}; write {{"children": [...]}}, or one shape a file')
+    return _part(root, 1, itertools.count(1))
+
+
+def _parse_json(text: str) -> Any:
+    """Reads JSON, also as people type it: with comments, trailing commas and `.5`."""
+    try:
+        try:
+            return json.loads(text, parse_int=float)
+        except json.JSONDecodeError:
+            text = _COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
+            text = _LAST_COMMA.sub(lambda match: match[1] or "", text)
+            return json.loads(_NUMBER.sub(lambda match: match[1] or repr(float(match[0])), text))
+    except json.JSONDecodeError as error:
+        raise InputError(f"invalid JSON: {error.msg}", line=error.lineno) from None
+    except RecursionError:
+        raise _too_deep() from None
+
+
+def _too_deep() -> InputError:
+    return InputError(f"nests deeper than the limit of {limits.LEVELS} levels")
+
+
+def _part(node: Any, level: int, counter: Iterator[int]) -> Part:
+    if level > limits.LEVELS:
+        raise _too_deep()
+    if not isinstance(node, dict):
+        raise InputError(f"expected a node with a 'box' or 'children', found {quoted(node)}")
+    fields = {key.casefold(): value for key, value in node.items()}
+    label, children = str(fields.get("label", "unlabelled")), fields.get("children") or []
+    if not isinstance(children, list):
+        raise InputError(f"the children of {quoted(label)} must be a list")
+    if children:
+        return parts.group([_part(child, level + 1, counter) for child in children])
+    parts.check_count(next(counter))
+    return Part(_box(fields.get("box"), label), label)
+
+
+def _box(values: Any, label: str) -> Boxes:
+    def refuse(cause: str) -> InputError:
+        return InputError(f"the box of {quoted(label)} {cause}")
+
+    if not (isinstance(values, list) and [type(value) for value in values] == [float] * 12):
+        raise refuse("must be 12 numbers: its centre, its sides, its first axis and its second")
+    if not all(abs(value) <= limits.MAGNITUDE for value in values):
+        raise refuse(f"holds a value that is not a number within {limits.MAGNITUDE:g}")
+    centre, size, first, second = np.reshape(values, (4, 3))
+    if size.min() < 0:
+        raise refuse("has a negative side")
+    third = np.cross(first, second)
+    if np.linalg.norm(third) < 1e-6:
+        raise refuse("has axes that are parallel or zero")
+    axes = np.column_stack([first, np.cross(third, first), third])
+    return Boxes(centre, size, axes / np.linalg.norm(axes, axis=0))
