@@ -1,0 +1,1 @@
+"""The interactive editor. Only the modules under `page` need viser."""

@@ -1,0 +1,50 @@
+"""Pairs the corners of two shapes, whatever the order of their leaves and their axes."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from shapemod_jax.geometry.boxes import CORNERS, Boxes
+
+# The 48 ways to number a box's corners: its axes in any order, and each from either end.
+_NUMBERINGS = np.array(
+    [
+        np.abs(CORNERS[:, order] - flips) @ (4, 2, 1)
+        for order in itertools.permutations(range(3))
+        for flips in CORNERS
+    ],
+    int,
+)
+# Takes a table of 8 x 8 distances between corners to their mean under each numbering.
+_MEANS = np.eye(8)[_NUMBERINGS].transpose(1, 2, 0) / 8
+
+
+class Pairing(NamedTuple):
+    """For each pair, a leaf of the shape and where its corners should be."""
+
+    leaves: Int[np.ndarray, " pairs"]
+    goals: Float[np.ndarray, "pairs 8 3"]
+    distance: float  # The mean, over all corners of all pairs.
+
+
+def pair(shape: Boxes, target: Boxes) -> Pairing:
+    """Matches leaves one to one at the least distance. Any left over take their nearest."""
+    corners, goals = shape.corners(), target.corners()
+    costs = np.empty((len(corners), len(goals)))
+    numberings = np.empty(costs.shape, int)
+    for leaf, own in enumerate(corners):
+        apart = cdist(goals.reshape(-1, 3), own).reshape(-1, 8, 8).swapaxes(1, 2)
+        means = np.tensordot(apart, _MEANS, 2)
+        costs[leaf], numberings[leaf] = means.min(axis=1), means.argmin(axis=1)
+
+    ours, theirs = linear_sum_assignment(costs)
+    spare_ours = np.setdiff1d(np.arange(len(corners)), ours)
+    spare_theirs = np.setdiff1d(np.arange(len(goals)), theirs)
+    ours = np.concatenate([ours, spare_ours, costs.argmin(axis=0)[spare_theirs]])
+    theirs = np.concatenate([theirs, costs.argmin(axis=1)[spare_ours], spare_theirs])
+    paired = goals[theirs[:, None], _NUMBERINGS[numberings[ours, theirs]]]
+    return Pairing(ours, paired, float(costs[ours, theirs].mean()))

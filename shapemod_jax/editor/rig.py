@@ -1,0 +1,113 @@
+"""A program's structure, made ready for sliders: live execution, and who owns each part."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from shapemod_jax import devices
+from shapemod_jax.assembly import packing, parameters
+from shapemod_jax.assembly.commands import CUBOID
+from shapemod_jax.assembly.parameters import HEADER
+from shapemod_jax.editor.ranges import Ranges
+from shapemod_jax.errors import InputError
+from shapemod_jax.geometry.boxes import Boxes
+from shapemod_jax.language.library import Call
+from shapemod_jax.language.program import Program, expand
+
+MOST_CUBOIDS = 512  # The real data has up to 51 leaves.
+MOST_FLOATS = 2_048  # Without macros.
+
+_run = jax.jit(parameters.run)
+
+
+class Place(NamedTuple):
+    """Where a call stands in a program."""
+
+    subprogram: int
+    call: int
+
+
+ROOT_BBOX = Place(0, HEADER)
+
+
+class Rig:
+    """Everything about a program that stays the same while its floats change."""
+
+    def __init__(self, program: Program) -> None:
+        layout = checked_layout(program)
+        self.sites = parameters.sites(program)
+        self.ranges = Ranges(program)
+        # Generous padding costs a millisecond, and lets nearly all shapes share one compilation.
+        size = devices.bucket(max(len(layout.floats), len(layout.paths)), least=64)
+        capacity = packing.Capacity(size, size, layout.capacity.levels)
+        floats = devices.bucket(len(self.sites), least=256)
+        self.shape = devices.take(parameters.parametrise([program], capacity, floats), 0)
+        self._on_device = jax.device_put(self.shape)
+        self._leaves = layout.leaf_names()
+        self._makers, self._subjects = _ownership(program)
+
+    def padded(self, values: Sequence[float]) -> np.ndarray:
+        return np.pad(np.asarray(values, np.float32), (0, len(self.shape.values) - len(values)))
+
+    def execute(self, values: Sequence[float]) -> Boxes:
+        """The leaves for these floats, as NumPy arrays."""
+        boxes = jax.device_get(_run(self._on_device, self.padded(values)))
+        return boxes.select(slice(len(self._leaves)))
+
+    def sliders(self, place: Place) -> list[int]:
+        """Which of the floats are a call's arguments."""
+        return [index for index, site in enumerate(self.sites) if site[:2] == place]
+
+    def parts(self, place: Place | None) -> list[int]:
+        """The leaves that a call makes, moves or copies, at any depth."""
+        subjects = self._subjects.get(place, set()) if place else set()
+        return [leaf for leaf, path in enumerate(self._leaves) if subjects.intersection(path)]
+
+    def lineage(self, leaf: int) -> list[Place]:
+        """The call that makes a leaf, then those that make the cuboids around it."""
+        return [self._makers[cuboid] for cuboid in reversed(self._leaves[leaf])]
+
+    def holder(self, subprogram: str) -> Place:
+        """The call that makes the cuboid which a sub-program's bbox follows."""
+        places = (place for (_, name), place in self._makers.items() if name == subprogram)
+        return next(places, ROOT_BBOX)
+
+
+def call_at(program: Program, place: Place) -> Call:
+    subprogram = program.subprograms[place.subprogram]
+    assert subprogram.header is not None
+    return subprogram.header if place.call == HEADER else subprogram.calls[place.call]
+
+
+def follow_parents(program: Program) -> Program:
+    """Makes each child's bbox the size of its parent's cuboid, as any move of a slider would."""
+    return parameters.with_values(program, parameters.values(program))
+
+
+def checked_layout(program: Program) -> packing.Layout:
+    """Lays a program out, unless it is too large to be edited live."""
+    layout = packing.lay_out(program)
+    if max(len(layout.floats), len(layout.paths)) > MOST_CUBOIDS:
+        raise InputError(f"more than the editor's limit of {MOST_CUBOIDS} cuboids")
+    if len(parameters.sites(expand(program))) > MOST_FLOATS:
+        raise InputError(f"more than the editor's limit of {MOST_FLOATS:,} floats")
+    return layout
+
+
+_Cuboid = tuple[str, str]  # The names of its sub-program and of itself.
+
+
+def _ownership(program: Program) -> tuple[dict[_Cuboid, Place], dict[Place, set[_Cuboid]]]:
+    """The call that makes each cuboid, and the cuboids that each call's lines act on."""
+    makers: dict[_Cuboid, Place] = {}
+    subjects: dict[Place, set[_Cuboid]] = {}
+    for s, sub in enumerate(program.subprograms):
+        for c, call in enumerate(sub.calls):
+            for line in program.library.expand(call, sub.context):
+                if line.function == CUBOID.name:
+                    cuboid = sub.name, line.results[0]
+                    makers[cuboid] = Place(s, c)
+                subjects.setdefault(Place(s, c), set()).add(cuboid)
+    return makers, subjects

@@ -1,0 +1,81 @@
+"""The programs that the editor offers, and the library that goes with them."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from shapemod_jax import refactoring
+from shapemod_jax.assembly.commands import SHAPE_ASSEMBLY
+from shapemod_jax.editor.draft import Draft
+from shapemod_jax.editor.rig import Place, checked_layout
+from shapemod_jax.errors import InputError, located
+from shapemod_jax.inputs import PathLike
+from shapemod_jax.language.library import Library
+from shapemod_jax.language.program import Program, expand
+
+MAX_DRIFT = 0.05  # How far refactoring may move a corner: what opens must look like the file.
+_BATCH = 32  # Programs refactored at a time while looking for an example.
+_SEARCHED = 256  # Programs looked at, at most.
+
+
+class Shelf:
+    """Programs by number. One without macros is refactored when it is first opened."""
+
+    def __init__(self, programs: Sequence[Program], library: Library | None = None) -> None:
+        if not programs:
+            raise InputError("there is no program to edit")
+        self.library = library or programs[0].library
+        if any(own.language != SHAPE_ASSEMBLY for own in (self.library, programs[0].library)):
+            raise InputError("only ShapeAssembly programs can be edited")
+        self.programs = list(programs)
+        self._opened: dict[int, Program] = {}
+
+    def draft(self, index: int) -> Draft:
+        """A new draft of a program."""
+        with located(self.programs[index].name):
+            checked_layout(self.programs[index])
+            return Draft(self.open([index])[0])
+
+    def open(self, indices: Sequence[int]) -> list[Program]:
+        """The programs, each using the library."""
+        plain = {}
+        for index in sorted(set(indices) - self._opened.keys()):
+            program = self.programs[index]
+            if program.library == self.library and any(macro_calls(program)):
+                self._opened[index] = program
+            else:
+                plain[index] = expand(program)
+        if plain and self.library.public:
+            found = refactoring.refactor(list(plain.values()), self.library, max_drift=MAX_DRIFT)
+        else:
+            found = [dataclasses.replace(p, library=self.library) for p in plain.values()]
+        self._opened.update(zip(plain, found, strict=True))
+        return [self._opened[index] for index in indices]
+
+    def example(self, macro: str, after: int) -> int | None:
+        """The next program that calls a macro, going round to the one given."""
+        count = len(self.programs)
+        order = [(after + step) % count for step in range(1, min(count, _SEARCHED) + 1)]
+        for start in range(0, len(order), _BATCH):
+            batch = order[start : start + _BATCH]
+            for index, program in zip(batch, self.open(batch), strict=True):
+                if any(name == macro for _, name in macro_calls(program)):
+                    return index
+        return None
+
+
+def macro_calls(program: Program) -> Iterator[tuple[Place, str]]:
+    """Where a program calls a macro, and which."""
+    for s, sub in enumerate(program.subprograms):
+        for c, call in enumerate(sub.calls):
+            if call.function not in SHAPE_ASSEMBLY.by_name:
+                yield Place(s, c), call.function
+
+
+def find_library(programs: PathLike) -> Path | None:
+    """The `library.txt` beside programs, as `infer` leaves it, or above a run's `programs`."""
+    path = Path(programs).resolve()
+    folder = path if path.is_dir() else path.parent
+    folders = [folder, folder.parent] if folder.name == "programs" else [folder]
+    found = (own / "library.txt" for own in folders)
+    return next((file for file in found if file.is_file()), None)

@@ -1,0 +1,119 @@
+"""What an edit aims at, a shape or a cloud: how far away it is, and the loss that closes in."""
+
+import re
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from shapemod_jax import devices, inputs, limits, loading
+from shapemod_jax.assembly.commands import NO_MACROS
+from shapemod_jax.editor.pairing import pair
+from shapemod_jax.editor.rig import Rig
+from shapemod_jax.editor.shelf import find_library
+from shapemod_jax.errors import InputError, located
+from shapemod_jax.geometry import chamfer, clouds, distances, sampling
+from shapemod_jax.geometry.boxes import Boxes
+from shapemod_jax.inputs import PathLike
+from shapemod_jax.language.library import Library
+from shapemod_jax.language.program import Program
+
+_LIVE_POINTS = 2_048  # A side, in the Chamfer distance that follows a slider.
+_SOFTNESS = 1e-3  # Rounds a distance off at zero, where it has no gradient.
+
+Loss = Callable[[Boxes, Bool[Array, " boxes"], Any], Float[Array, ""]]
+
+
+class ShapeTarget:
+    """Another program's leaves."""
+
+    measure = "Corner distance"
+
+    def __init__(self, name: str, boxes: Boxes) -> None:
+        self.name = name
+        self.boxes = boxes
+        self.points = boxes.corners().reshape(-1, 3)
+
+    def distance(self, boxes: Boxes) -> float:
+        """The mean distance between the corners of matched leaves."""
+        return pair(boxes, self.boxes).distance
+
+    def loss(self, boxes: Boxes) -> tuple[Loss, Any]:
+        """A differentiable loss and its last argument, which holds leaves to today's partners."""
+        leaves, goals, _ = pair(boxes, self.boxes)
+        slots = np.arange(devices.bucket(len(leaves), least=64))
+        weights = np.float32(slots < len(leaves)) / len(leaves)
+        return _corner_loss, _Goals(leaves[slots % len(leaves)], goals[slots % len(goals)], weights)
+
+
+class CloudTarget:
+    """Points in the programs' frame, in random order."""
+
+    measure = "Chamfer distance"
+
+    def __init__(self, name: str, points: Float[np.ndarray, "points 3"]) -> None:
+        self.name = name
+        self.points = points
+
+    def distance(self, boxes: Boxes) -> float:
+        """The mean distance to the other surface's nearest sample, over both directions."""
+        samples = sampling.sample_surface(boxes, _LIVE_POINTS, np.random.default_rng(0))
+        return distances.closeness(samples, self.points[:_LIVE_POINTS]).chamfer / 1000
+
+    def loss(self, boxes: Boxes) -> tuple[Loss, Any]:
+        """A differentiable loss and its last argument."""
+        return chamfer.estimate, self._prepared
+
+    @cached_property
+    def _prepared(self) -> chamfer.Target:
+        return chamfer.target(self.points)
+
+
+Target = ShapeTarget | CloudTarget
+
+
+def make_target(source: Program | np.ndarray, *, name: str = "cloud", up: str = "y") -> Target:
+    """Executes a program, or centres and scales points as `fit` does."""
+    if isinstance(source, Program):
+        rig = Rig(source)
+        return ShapeTarget(source.name, rig.execute(rig.shape.values))
+    return CloudTarget(name, clouds.normalise(source, up=up).points)
+
+
+def read_target(path: PathLike, library: Library = NO_MACROS, *, up: str = "y") -> Target:
+    """Reads a cloud, or a program that calls its own library or else this one."""
+    path = Path(path)
+    with located(path):
+        if not _holds_program(path):
+            return make_target(clouds.read_cloud(path), name=path.stem, up=up)
+        text = inputs.read_text(path)
+        try:
+            beside = find_library(path)
+            own = loading.read_library(beside) if beside else library
+            program = loading.parse_program(text, path.stem, own)
+        except InputError:
+            program = loading.parse_program(text, path.stem, library)
+        return make_target(program)
+
+
+def _holds_program(path: Path) -> bool:
+    """Both programs and tables of points end in `.txt`. Only a program names a Cuboid."""
+    if path.suffix.lower() != ".txt":
+        return path.suffix.lower() not in clouds.SUFFIXES
+    head = inputs.read_bytes(path, limit=clouds.FILE_BYTES)[: limits.FILE_BYTES]
+    return bool(re.search(rb"(?i)cuboid\s*\(", head.replace(b"\0", b"")))
+
+
+class _Goals(NamedTuple):
+    leaves: Int[Any, " pairs"]
+    corners: Float[Any, "pairs 8 3"]
+    weights: Float[Any, " pairs"]  # Zero for padding.
+
+
+def _corner_loss(boxes: Boxes, _: Bool[Array, " boxes"], goals: _Goals) -> Float[Array, ""]:
+    squared = jnp.sum((boxes.select(goals.leaves).corners() - goals.corners) ** 2, axis=-1)
+    return jnp.sum(goals.weights * jnp.sqrt(squared + _SOFTNESS**2).mean(axis=1))

@@ -1,0 +1,173 @@
+import jax
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import shapemod_jax as sm
+from shapemod_jax.assembly import parameters
+from shapemod_jax.assembly.parameters import HEADER
+from shapemod_jax.editor.draft import Draft
+from shapemod_jax.editor.pairing import pair
+from shapemod_jax.editor.rig import ROOT_BBOX, Place
+from shapemod_jax.editor.shelf import MAX_DRIFT, Shelf, find_library, macro_calls
+
+BASE, SEAT, SHIFT, BACK_LEGS = Place(0, 0), Place(0, 2), Place(0, 5), Place(1, 0)
+BASE_WIDTH, BASE_HEIGHT, SEAT_HEIGHT, SEAT_MARGIN = 3, 4, 12, 13
+
+
+def reread(draft):
+    return sm.parse_program(sm.format_program(draft.now.program), library=draft.library)
+
+
+def test_widening_the_base_moves_the_legs(draft):
+    draft.slide(BASE_WIDTH, 1.0)
+    np.testing.assert_allclose(draft.now.boxes.centre[:4, 0], [-0.4, 0.4, -0.4, 0.4], atol=1e-6)
+    assert draft.now.program.subprograms[1].context == (1.0, 0.7, 0.8)
+
+
+def test_the_view_shows_what_the_text_executes_to(draft):
+    draft.slide(BASE_HEIGHT, 0.5)
+    draft.choose(SHIFT, 1, 4)
+    [executed] = sm.execute([reread(draft)])
+    assert len(executed.size) == 10
+    np.testing.assert_allclose(draft.now.boxes.corners(), executed.corners(), atol=1e-5)
+
+
+def test_dragging_compiles_nothing(draft, caplog):
+    with jax.log_compiles():
+        for index, value in enumerate(draft.now.values):
+            draft.slide(index, value + 0.01)
+        assert "Compiling" not in caplog.text
+        jax.jit(lambda x: x + 1)(1.0)
+        assert "Compiling" in caplog.text
+
+
+def test_a_drag_is_one_step_and_reset_can_be_undone(draft):
+    def width_and_height():
+        return draft.now.values[BASE_WIDTH], draft.now.values[BASE_HEIGHT]
+
+    for value in (0.85, 0.9, 0.95):
+        draft.slide(BASE_WIDTH, value)
+    draft.slide(BASE_HEIGHT, 0.5)
+    draft.reset()
+    seen = [width_and_height()]
+    while draft.can_undo:
+        draft.undo()
+        seen.append(width_and_height())
+    assert seen == [(0.8, 0.7), (0.95, 0.5), (0.95, 0.7), (0.8, 0.7)]
+    draft.redo()
+    assert width_and_height() == (0.95, 0.7)
+    draft.slide(BASE_WIDTH, 0.6)
+    assert not draft.can_redo
+    draft.undo()
+    assert width_and_height() == (0.95, 0.7)
+
+
+def test_calls_and_parts_lead_to_each_other(draft):
+    rig = draft.now.rig
+    parts = [rig.parts(place) for place in (BASE, Place(0, 1), BACK_LEGS, SEAT, SHIFT, ROOT_BBOX)]
+    assert parts == [[0, 1, 2, 3], [0, 1, 2, 3], [0, 1], [4], [5, 6, 7], []]
+    chosen = []
+    for _ in range(3):
+        draft.select_part(1)
+        chosen.append(draft.selection)
+    assert chosen == [BACK_LEGS, BASE, BACK_LEGS]
+    draft.select(Place(1, HEADER))
+    draft.select(Place(1, 99))
+    assert draft.selection == BASE
+
+
+def test_ranges_are_found_through_macros(draft):
+    assert draft.track(BASE_WIDTH) == pytest.approx((0.01, 1.6))
+    assert draft.track(6) == pytest.approx((0, 1))
+    # The seat is `bbox.w - margin` wide, which bounds both the margin and the bbox.
+    assert draft.track(SEAT_MARGIN) == pytest.approx((-0.8, 0.99))
+    assert draft.track(0).low == pytest.approx(0.11)
+
+
+def test_a_range_holds_still_but_shrinks_to_what_is_valid(library):
+    text = "bbox = Cuboid(1.0, 1.0, 1.0, True)\npart = wedge(0.5, 0.2)"
+    draft = Draft(sm.parse_program(text, library=library))
+    low, high = draft.track(3)
+    draft.slide(3, high)
+    assert draft.track(3) == pytest.approx((low, high))
+    draft.slide(4, 0.4)
+    assert draft.track(3) == pytest.approx((0.41, high))
+    draft.slide(3, -5.0)
+    assert draft.now.values[3] == pytest.approx(0.41)
+
+
+@settings(max_examples=25)
+@given(st.lists(st.tuples(st.integers(0, 25), st.sampled_from([0, 0.3, 1])), max_size=25))
+def test_no_values_in_range_break_the_shape(stool, moves):
+    draft = Draft(stool)
+    for index, share in moves:
+        low, high = draft.track(index)
+        draft.slide(index, low + share * (high - low))
+    assert np.isfinite(draft.now.boxes.corners()).all()
+    assert parameters.values(reread(draft)) == pytest.approx(draft.now.values, abs=1e-8)
+
+
+def test_real_shapes_open_as_they_look_and_survive_the_ends_of_every_range(val, published):
+    programs = val["chair"][:3]
+    shelf = Shelf(programs, published["chair"])
+    for index, original in enumerate(sm.execute(programs)):
+        draft = shelf.draft(index)
+        assert any(macro_calls(draft.now.program))
+        assert pair(draft.now.boxes, original).distance <= MAX_DRIFT
+        for slider in range(len(draft.now.values)):
+            draft.slide(slider, draft.track(slider)[(slider + index) % 2])
+        assert reread(draft).subprograms[0].calls
+
+
+@pytest.mark.parametrize("count", [0, 257])
+def test_a_bad_choice_changes_nothing(draft, count):
+    with pytest.raises(sm.InputError, match="count must be"):
+        draft.choose(SHIFT, 1, count)
+    assert not draft.can_undo
+
+
+def test_the_toggle_keeps_the_shape_and_the_selection(draft, stool):
+    before = draft.now.boxes
+    draft.select(SEAT)
+    draft.use_macros(False)
+    assert not any(macro_calls(draft.now.program))
+    assert draft.now.rig.parts(draft.selection) == [4]
+    np.testing.assert_allclose(draft.now.boxes.corners(), before.corners(), atol=1e-6)
+    draft.use_macros(True)
+    assert (draft.now.program, draft.selection) == (stool, SEAT)
+
+
+def test_an_edit_that_no_macro_fits_survives_the_toggle(draft):
+    draft.use_macros(False)
+    draft.slide(draft.now.rig.sliders(BACK_LEGS)[0], 0.11)  # Within the tolerance of a square leg.
+    edited = draft.now.boxes
+    draft.use_macros(True)
+    assert pair(draft.now.boxes, edited).distance < 1e-5
+    assert [name for _, name in macro_calls(draft.now.program)].count("legs") == 1
+
+
+def test_a_plain_program_is_refactored_on_opening_and_examples_are_found(stool, library):
+    cube = sm.parse_program("bbox = Cuboid(1, 1, 1)\nc = Cuboid(0.5, 0.4, 0.3)")
+    shelf = Shelf([cube, sm.expand(stool)], library)
+    names = [name for _, name in macro_calls(shelf.draft(1).now.program)]
+    assert sorted(names) == ["legs", "legs", "slab"]
+    assert [shelf.example("legs", 0), shelf.example("legs", 1)] == [1, 1]
+    assert shelf.example("wedge", 0) is None
+
+
+def test_a_shape_past_the_limit_is_refused_by_name():
+    row = "c{} = Cuboid(0.1, 0.1, 0.1)\ntranslate(X, 200, 0.9)\n"
+    text = "bbox = Cuboid(1, 1, 1)\n" + "".join(map(row.format, range(3)))
+    with pytest.raises(sm.InputError, match=r"^fence: more than the editor's limit of 512"):
+        Shelf([sm.parse_program(text, "fence")]).draft(0)
+
+
+def test_the_library_is_found_beside_programs_or_above_a_runs(tmp_path):
+    for name in ("library.txt", "program.txt", "programs/a.txt", "other/a.txt"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    for name in (".", "program.txt", "programs", "programs/a.txt"):
+        assert find_library(tmp_path / name) == tmp_path / "library.txt"
+    assert find_library(tmp_path / "other" / "a.txt") is None
