@@ -1,6 +1,7 @@
 """Reads point clouds, and moves them between the user's frame and that of programs."""
 
 import io
+import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator
@@ -57,6 +58,19 @@ class Cloud(NamedTuple):
         turn = np.linalg.matrix_power(_QUARTER_TURN, quarters)
         frame = self.frame._replace(rotation=turn @ self.frame.rotation)
         return Cloud((self.points @ turn.T).astype(np.float32), frame)
+
+
+def load_cloud(source: Any, *, up: str = "y") -> Cloud:
+    """Normalises a file's points, or an array of them. A `Cloud` is returned as it is."""
+    if isinstance(source, Cloud):
+        return source
+    if isinstance(source, InputFile):
+        with located(source.path):
+            return normalise(parse_cloud(source.read(), source.path), up=up)
+    if isinstance(source, str | os.PathLike):
+        with located(source):
+            return normalise(read_cloud(source), up=up)
+    return normalise(source, up=up)
 
 
 def read_cloud(path: PathLike) -> Float[np.ndarray, "points 3"]:

@@ -8,13 +8,16 @@ from jaxtyping import Float
 
 from shapemod_jax.errors import InputError, quoted
 
-_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf)")
 _STRIPPED = str.maketrans("\"'()[]\t\xa0", "        ")
 _COMMENT = re.compile(r"(?:#|//|%).*")
 # Scanners write the number of points on a line of its own, before each scan.
 _COUNT = re.compile(r"^ *\d+[ ,;]*$", re.MULTILINE)
-_FIRST_ROW = re.compile(rf"^(?:[^\s,;]*[ ,;]+)?{_NUMBER}[ ,;]+{_NUMBER}(?:[ ,;].*)?$", re.MULTILINE)
-_MISSING = frozenset({"", "na", "n/a", "null", "none", "-nan(ind)"})
+# What pandas writes above an array's columns, with or without its own column of row numbers.
+_NUMBERED = re.compile(r"\A(,?)0,1,2(?:,\d+)*\n")
+_MISSING = frozenset({"", "na", "n/a", "null", "none", "-nan ind"})
+_UNITS = frozenset({"m", "cm", "mm", "in", "ft"})
+_LEADING = (["x"], ["y"], ["z"], ["id"], ["index"])  # How a commented-out header begins.
 _HEADER_CHARACTERS = 20_000  # The first row must begin within these.
 
 
@@ -23,19 +26,22 @@ def parse_points(text: str) -> Float[np.ndarray, "points 3"]:
 
     Missing values become NaN. The first row of numbers decides how all rows are separated.
     """
-    text = text.lower().translate(_STRIPPED)
+    # A spreadsheet quotes the cells of a comma-separated file if they hold decimal commas.
+    if re.search(r'"-?\d+,\d+"', text[:_HEADER_CHARACTERS]):
+        text = re.sub(r'("[^"\n]*")|,', lambda found: found[1] or ";", text)
+    text = _NUMBERED.sub(r"\1x,y,z\n", text.lower().translate(_STRIPPED))
     head = text[:_HEADER_CHARACTERS].split("\n")
-    rows = (_COMMENT.sub("", line).strip() for line in head)
-    start, first = next(((n, row) for n, row in enumerate(rows) if _is_row(row)), (0, None))
-    if first is None:
-        if re.search(r"\d", _COUNT.sub("", _COMMENT.sub("", "\n".join(head)))):
+    rows = [_COUNT.sub("", _COMMENT.sub("", line)).strip() for line in head]
+    start = next((n for n, row in enumerate(rows) if _is_row(row)), None)
+    if start is None:
+        if re.search(r"\d", "".join(rows)):
             raise InputError("has no row of numbers; expected x y z on each line")
         return np.empty((0, 3))
 
-    separator, decimal_commas = _punctuation(first)
+    separator = _separator(rows[start])
     columns = _named_columns(head[:start], separator) or (0, 1, 2)
     body = _COUNT.sub("", _COMMENT.sub("", text.split("\n", start)[-1]))
-    body = body.replace(",", ".") if decimal_commas else body
+    body = body if separator == "," else body.replace(",", ".")
     try:
         return np.loadtxt(io.StringIO(body), delimiter=separator, usecols=columns, ndmin=2)
     except ValueError:
@@ -46,32 +52,33 @@ def parse_points(text: str) -> Float[np.ndarray, "points 3"]:
 
 
 def _is_row(line: str) -> bool:
-    return len(line) < 2_000 and bool(_FIRST_ROW.match(line))
+    """Whether a line is data: two or more numbers, and no more words than numbers."""
+    cells = [cell.strip().rstrip(",").replace(",", ".") for cell in line.split(_separator(line))]
+    numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell]
+    return sum(numeric) >= max(2, len(numeric) / 2)
 
 
-def _punctuation(row: str) -> tuple[str | None, bool]:
-    """What separates cells (None for spaces), and whether a comma is the decimal mark."""
+def _separator(row: str) -> str | None:
+    """What separates a row's cells; None for spaces. Any other comma is a decimal mark."""
     if ";" in row.rstrip("; "):
-        return ";", True
+        return ";"
     cells = row.split()
-    if len(cells) >= 3 and not any(
-        cell.startswith(",") or cell.endswith(",") for cell in cells[:2]
-    ):
-        return None, True
-    return ("," if "," in row else None), False
+    spaced = len(cells) >= 3 and all(cell == cell.strip(",") for cell in cells[:2])
+    return "," if "," in row and not (spaced and cells[0].count(",") < 2) else None
 
 
 def _named_columns(header: list[str], separator: str | None) -> tuple[int, ...] | None:
     for line in reversed(header):
-        cells = line.lstrip("#/% ").split(separator)
+        names = line.lstrip("#/% ")
+        cells = [c.strip() for c in names.split(separator if (separator or " ") in names else ",")]
+        if separator is None and names != line.lstrip() and cells[:1] not in _LEADING:
+            continue  # A comment may mention x, y and z without heading any column.
         # `x`, `x (m)`, `pos_x` and `points:x` all name the x column; `nx` does not.
-        words = [re.split(r"[^a-z]+", cell) for cell in cells]
+        words = [re.split(r"[^a-z]+", cell) for cell in cells if separator or cell not in _UNITS]
         found = [[n for n, own in enumerate(words) if axis in own] for axis in "xyz"]
-        exact = [[n for n, cell in enumerate(cells) if cell.strip() == axis] for axis in "xyz"]
-        prose = separator is None and line.lstrip().startswith(("#", "%"))
-        if all(found) and not (prose and cells[0] not in ("x", "y", "z", "id", "index")):
-            columns = tuple((named or own)[0] for named, own in zip(exact, found, strict=True))
-            return columns if len(set(columns)) == 3 else None
+        columns = tuple(min(own, key=lambda n: len(words[n])) for own in found if own)
+        if len(set(columns)) == 3:
+            return columns
     return None
 
 

@@ -12,7 +12,7 @@ FACE_ORIGINS = np.array([side * axis for axis in np.eye(3) for side in (0, 1)], 
 FACE_SPANS = np.array([np.delete(np.eye(3), face // 2, axis=1) for face in range(6)], np.float32)
 
 _SKIN = 2e-3  # A face is buried if the space this far in front of it is in another box.
-_SPARE = 2  # Points drawn for each that is wanted, when buried ones are dropped.
+_SPARE = 1.4  # Points drawn for each that is wanted, when buried ones are dropped.
 _PAIRS = 2**20  # Points times boxes tested at once.
 
 
@@ -32,7 +32,7 @@ def sample_surface(
         return _draw(boxes, count, rng)[0]
     seen = np.empty((0, 3), np.float32)
     while len(seen) < count:  # Ends, because a shape's outermost faces are never buried.
-        points, normals = _draw(boxes, _SPARE * count, rng)
+        points, normals = _draw(boxes, round(_SPARE * count), rng)
         seen = np.concatenate([seen, points[~contains(boxes, points + _SKIN * normals)]])
     return seen[:count]
 
