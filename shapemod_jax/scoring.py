@@ -1,19 +1,20 @@
 """Scores libraries exactly: each sub-program by its best program over all orders and spellings."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from shapemod_jax.assembly import respelling
 from shapemod_jax.assembly.commands import SHAPE_ASSEMBLY
-from shapemod_jax.discovery.corpus import Corpus, Cover, Offers
+from shapemod_jax.discovery.corpus import Corpus, Cover
 from shapemod_jax.discovery.lines import as_written
 from shapemod_jax.discovery.objective import STANDARD, Objective
+from shapemod_jax.discovery.offers import Offers
 from shapemod_jax.errors import InputError
-from shapemod_jax.language.grammar import Kind
-from shapemod_jax.language.library import Library
+from shapemod_jax.language.grammar import Command, Kind
+from shapemod_jax.language.library import Library, Macro
 from shapemod_jax.language.program import Program, expand
 
 _MATCHED_TOGETHER = 32  # Libraries whose new macros go to the matcher as one batch.
@@ -32,6 +33,11 @@ class Score:
     booleans: float
     uses: dict[str, int]  # How often each command and macro is called, in all the programs.
     costs: np.ndarray  # Of each sub-program, in the order of the programs.
+
+    def figures(self) -> dict[str, float]:
+        """The objective and the counts, rounded, as they go into tables and JSON."""
+        names = ("objective", "macros", "calls", "references", "floats", "choices", "booleans")
+        return {name: round(getattr(self, name), 4) for name in names}
 
 
 class Scorer:
@@ -60,12 +66,22 @@ class Scorer:
         owners = [program.name for program in self.programs for _ in program.subprograms]
         return list(dict.fromkeys(owners[source] for source in self._corpus.bounded))
 
-    def score(self, libraries: Iterable[Library]) -> list[Score]:
-        """Scores each library."""
+    def score(
+        self,
+        libraries: Iterable[Library],
+        *,
+        progress: Callable[[str, float], None] = lambda text, done: None,
+    ) -> list[Score]:
+        """Scores each library. `progress` gets a line of text and the share that is done."""
         libraries = list(libraries)
         if any(library.language != self._corpus.language for library in libraries):
             raise InputError("a library is for another language than the programs")
-        return list(map(self._tally, libraries, self._corpus.covers(self._offers(libraries))))
+        scores = []
+        covers = self._corpus.covers(self._offers(libraries))
+        for library, cover in zip(libraries, covers, strict=True):
+            scores.append(self._tally(library, cover))
+            progress(f"Scored {len(scores):,} of {len(libraries):,}", len(scores) / len(libraries))
+        return scores
 
     def _offers(self, libraries: Sequence[Library]) -> Iterator[list[Offers]]:
         for start in range(0, len(libraries), _MATCHED_TOGETHER):
@@ -74,7 +90,7 @@ class Scorer:
             yield from (list(itertools.islice(offers, len(own.callable))) for own in batch)
 
     def _tally(self, library: Library, cover: Cover) -> Score:
-        functions = (*library.language.commands, *library.public)
+        functions: list[Command | Macro] = [*library.language.commands, *library.public]
         uses = np.bincount(cover.function, minlength=len(functions))
 
         def arguments(*kinds: Kind) -> float:

@@ -15,25 +15,13 @@ from shapemod_jax.discovery import matching, search
 from shapemod_jax.discovery.lattice import DONE, Lattice, folded_lattice, folds, open_lattice
 from shapemod_jax.discovery.lines import PIECE, Source, tabulate
 from shapemod_jax.discovery.objective import STANDARD, Objective
+from shapemod_jax.discovery.offers import Offers, Seats, pad_bids
 from shapemod_jax.discovery.search import Bids
-from shapemod_jax.discovery.windows import Signature, Windows, find_windows
+from shapemod_jax.discovery.windows import Signature, Windows, find_windows, runs
 from shapemod_jax.language.grammar import Command, Language
 from shapemod_jax.language.library import Macro
 
 _CACHE_BYTES = 2**28  # Each for uploaded windows and for offers, and 2 KB more for each line.
-
-
-class Offers(NamedTuple):
-    """The windows that one function can cover, sorted by piece."""
-
-    signature: Signature
-    window: Int[np.ndarray, " offers"]
-    piece: Int[np.ndarray, " offers"]
-    error: Float[np.ndarray, " offers"]
-    bids: Bids  # In the folded lattice, if the signature folds.
-
-    def where(self, kept: np.ndarray) -> "Offers":
-        return Offers(self.signature, *devices.take(tuple(self[1:]), kept))
 
 
 class Cover(NamedTuple):
@@ -42,6 +30,17 @@ class Cover(NamedTuple):
     costs: Float[np.ndarray, " sources"]
     function: Int[np.ndarray, " calls"]  # An index into the offers that were given,
     offer: Int[np.ndarray, " calls"]  # and into that function's.
+
+
+class SlackTable(NamedTuple):
+    """A window's slack is the price below which a call that covers it improves its program."""
+
+    room: Float[np.ndarray, " steps"]
+    cost: Float[np.ndarray, " steps"]
+    mean: float  # The mean cost of a source under the library.
+
+    def at(self, places: Int[np.ndarray, "2 windows"]) -> Float[np.ndarray, " windows"]:
+        return self.room.take(places[0]) - self.cost.take(places[1])
 
 
 class Corpus:
@@ -57,7 +56,7 @@ class Corpus:
         self._windows: dict[Signature, Windows] = {}
         self._tiles = LRUCache[Signature, list[matching.Tile]](budget, _bytes)
         self._offers = LRUCache[Any, Offers](budget, _bytes)
-        self._capacity = 0
+        self._capacities = np.zeros(2, int)
         self.commands = [self._command_offers(command) for command in language.commands]
 
     @property
@@ -89,33 +88,36 @@ class Corpus:
 
     def costs(self, libraries: Iterable[Sequence[Offers]]) -> Iterator[np.ndarray]:
         """For each library, given as its macros' offers, the cost of each source."""
-        for (lattice, _), costs in self._search(search.costs, libraries):
+        for lattice, _, costs in self._search(search.costs, libraries):
             yield self._by_source(lattice, costs)
 
     def covers(
         self, libraries: Iterable[Sequence[Offers]], *, commands: Sequence[Offers] | None = None
     ) -> Iterator[Cover]:
         """For each library, the best programs. Functions are numbered from the commands on."""
-        for (lattice, bounds), paths in self._search(search.paths, libraries, commands):
-            functions, offers = [], []
-            for shard, picks in enumerate(paths.picks):
-                picks = picks[picks >= 0]
-                ends = np.cumsum(bounds[:, shard + 1] - bounds[:, shard])
-                functions.append(np.searchsorted(ends, picks, side="right"))
-                offers.append(picks - (ends - bounds[:, shard + 1])[functions[-1]])
-            costs = self._by_source(lattice, paths.costs)
-            yield Cover(costs, np.concatenate(functions), np.concatenate(offers))
+        for lattice, seats, paths in self._search(search.paths, libraries, commands):
+            found = [
+                seats.find(shard, picks[picks >= 0]) for shard, picks in enumerate(paths.picks)
+            ]
+            yield Cover(self._by_source(lattice, paths.costs), *np.hstack(found))
 
-    def slack(self, library: Sequence[Offers]) -> Callable[[np.ndarray, Any, Any], np.ndarray]:
-        """Returns `slack(piece, step, rest)` under a library whose macros all fold."""
-        [(_, (room, cost))] = self._search(search.slack, [library])
-        start = self.folded.lattice.shard * room.shape[1]
+    def slacks(self, libraries: Iterable[Sequence[Offers]]) -> Iterator[SlackTable]:
+        """For each library, whose macros must all fold, the slack of every window."""
+        for lattice, _, (room, cost, costs) in self._search(search.slack, libraries):
+            yield SlackTable(room.ravel(), cost.ravel(), self._by_source(lattice, costs).mean())
 
-        def slack(piece: np.ndarray, step: np.ndarray, rest: np.ndarray) -> np.ndarray:
-            offset = start.take(piece)
-            return room.take(offset + step) - cost.take(offset + rest)
+    def places(self, signature: Signature, chosen: np.ndarray) -> Int[np.ndarray, "2 windows"]:
+        """Where a `SlackTable` has the slack of some of a signature's windows."""
+        windows, lattice = self.windows(signature), self.folded.lattice
+        steps = self.folded.steps(self.lines, windows.lines[chosen], windows.blocks[chosen])
+        start = lattice.shard[windows.piece[chosen]] * lattice.graph.step_piece.shape[1]
+        return np.array(steps, np.intp) + start
 
-        return slack
+    def owners(self, signature: Signature, chosen: np.ndarray) -> Int[np.ndarray, " windows"]:
+        """Groups windows that compete: those in one block, or for longer ones, in one piece."""
+        windows = self.windows(signature)
+        blocks = windows.blocks[chosen] if len(runs(signature, self.language)) == 1 else 0
+        return windows.piece[chosen].astype(np.int64) << PIECE | blocks
 
     def _match(self, signature: Signature, macros: Sequence[Macro]) -> list[np.ndarray]:
         rows = self.windows(signature).lines
@@ -161,38 +163,29 @@ class Corpus:
         kernel: Callable[..., Any],
         libraries: Iterable[Sequence[Offers]],
         commands: Sequence[Offers] | None = None,
-    ) -> Iterator[tuple[tuple[Lattice, np.ndarray], Any]]:
+    ) -> Iterator[tuple[Lattice, Seats, Any]]:
         """Runs a search for each library. The host prepares a batch while the last one runs."""
         placed = (self._place([*(commands or self.commands), *own]) for own in libraries)
         batches = _batches(placed, devices.scaled(1))
         launched = (self._launch(kernel, *batch) for batch in batches)
-        for (lattice, bounds, results), _ in itertools.pairwise(itertools.chain(launched, [None])):
+        for lattice, seats, results in _one_ahead(launched):
             results = jax.device_get(results)
-            for index, own in enumerate(bounds):
-                yield (lattice, own), devices.take(results, (slice(None), index))
+            for index, own in enumerate(seats):
+                yield lattice, own, devices.take(results, (slice(None), index))
 
     def _launch(
         self, kernel: Callable[..., Any], lattice: Lattice, libraries: list[list[Offers]]
-    ) -> tuple[Lattice, list[np.ndarray], Any]:
-        shards = devices.mesh().size
-        cuts = np.searchsorted(lattice.shard, np.arange(shards + 1)).astype(np.int32)
-        bounds = [np.array([o.piece.searchsorted(cuts) for o in own]) for own in libraries]
-        most = max(np.diff(own.sum(axis=0)).max() for own in bounds)
-        # The capacity only grows, and with room to spare, so that libraries share one kernel.
-        if most > self._capacity:
-            self._capacity = devices.bucket(1.5 * most, least=1024, growth=1.25)
-        shape = shards, devices.bucket(len(libraries), least=1, growth=4), self._capacity
-        bids = Bids(
-            np.zeros(shape, np.int32), np.zeros(shape, np.int32), np.full(shape, np.inf, "f")
-        )
-        for index, (functions, own) in enumerate(zip(libraries, bounds, strict=True)):
-            for shard in range(shards):
-                ranges = list(map(slice, own[:, shard], own[:, shard + 1]))
-                for field, padded in enumerate(bids):
-                    parts = [o.bids[field][r] for o, r in zip(functions, ranges, strict=True)]
-                    np.concatenate(parts, out=padded[shard, index, : sum(map(len, parts))])
-        run = devices.spread(search.for_libraries(kernel, lattice.length, lattice.depth))
-        return lattice, bounds, run((lattice.graph, devices.split(bids)), ())
+    ) -> tuple[Lattice, list[Seats], Any]:
+        seats = [Seats(functions, lattice, self.language) for functions in libraries]
+        # Capacities only grow, and with room to spare, so that libraries share one kernel.
+        needed = np.max([own.needed for own in seats], axis=0)
+        if (needed > self._capacities).any():
+            roomy = [devices.bucket(1.6 * count, least=1024, growth=1.25) for count in needed]
+            self._capacities = np.maximum(self._capacities, roomy)
+        inner, capacity = self._capacities.tolist()
+        sizes = search.Sizes(lattice.length, lattice.depth, inner)
+        run = devices.spread(search.for_libraries(kernel, sizes))
+        return lattice, seats, run((lattice.graph, devices.split(pad_bids(seats, capacity))), ())
 
     def _by_source(self, lattice: Lattice, costs: np.ndarray) -> np.ndarray:
         counts = np.bincount(lattice.shard, minlength=len(costs))
@@ -207,6 +200,11 @@ def _batches(
     for _, group in itertools.groupby(placed, key=lambda item: id(item[0])):
         while batch := list(itertools.islice(group, size)):
             yield batch[0][0], [functions for _, functions in batch]
+
+
+def _one_ahead(items: Iterator[Any]) -> Iterator[Any]:
+    """Yields each item only once the next has been made."""
+    return (item for item, _ in itertools.pairwise(itertools.chain(items, [None])))
 
 
 def _bytes(tree: Any) -> int:

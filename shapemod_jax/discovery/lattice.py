@@ -93,8 +93,10 @@ def open_lattice(lines: Lines, first: Any, last: Any, blocks: Any) -> tuple[Latt
     inside = ~lines.opens[first]
     head, tail = (first + 1) * inside, (last + 2) * (lines.remaining[last] > 0)
     columns = [lines.piece[first], head, blocks & ~(lines.bit[first] * inside), tail]
-    distinct, step = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
-    steps = Steps(*distinct.astype(np.int64).T)
+    order = np.lexsort(columns[::-1])
+    table = np.array(columns, np.int64)[:, order]
+    is_new = np.diff(table, prepend=-1).any(axis=0)
+    steps, step = Steps(*table[:, is_new]), (np.cumsum(is_new) - 1)[np.argsort(order)]
     lattice = _shard(_explore(lines, steps, reduce=False), steps.piece, len(lines.sizes), 1)
     return lattice, lattice.local[step]
 
@@ -119,7 +121,7 @@ def _explore(lines: Lines, steps: Steps, *, reduce: bool) -> _Edges:
     unfinished = np.append(0, lines.remaining + 1)[steps.tail]
 
     waiting = defaultdict(list, {0: [np.arange(len(lines.sizes)) * positions << PIECE]})
-    found = []
+    found: list[_Edges] = []
     while waiting:
         level = min(waiting)
         nodes = np.unique(np.concatenate(waiting.pop(level)))
@@ -156,9 +158,16 @@ def _shard(edges: _Edges, step_piece: np.ndarray, pieces: int, depth: int) -> La
         keys = np.unique(np.concatenate([[-1], own.source, own.target]))
         source, target = np.searchsorted(keys, own.source), np.searchsorted(keys, own.target)
         to_end = np.where(keys < 0, 0, np.inf).astype(np.float32)
-        chunked = [_chunks(column, own.level) for column in (source, local[own.step], target)]
-        roots = np.unique(source[own.level == 0])
-        graphs.append(Graph(*chunked, roots, to_end, np.append(0, step_piece[own_steps] - first)))
+        graphs.append(
+            Graph(
+                source=_chunks(source, own.level),
+                step=_chunks(local[own.step], own.level),
+                target=_chunks(target, own.level),
+                roots=np.unique(source[own.level == 0]),
+                to_end=to_end,
+                step_piece=np.append(0, step_piece[own_steps] - first),
+            )
+        )
     padded = Graph(*map(_stack_padded, zip(*graphs, strict=True)))
     return Lattice(devices.split(padded), shard, local, int(edges.level.max(initial=0)) + 1, depth)
 

@@ -64,7 +64,8 @@ def form_of(macro: Macro, language: Language) -> Form:
     objects = {name: -1 - index for index, name in enumerate(macro.results)}
     objects |= {language.context.name: CONTEXT} if language.context else {}
     discrete = {p.name for p in macro.parameters if not p.type.kind.numeric}
-    rows, counts, constant, link = [], [], [], []
+    rows, counts, constant = [], [], []
+    link: list[int] = []
     first: dict[str, int] = {}
     for line in macro.body:
         for (_, type), value in zip(

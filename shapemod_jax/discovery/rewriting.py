@@ -7,8 +7,9 @@ import numpy as np
 from jaxtyping import Float
 
 from shapemod_jax.discovery import matching
-from shapemod_jax.discovery.corpus import Corpus, Offers
+from shapemod_jax.discovery.corpus import Corpus
 from shapemod_jax.discovery.objective import ROUNDING
+from shapemod_jax.discovery.offers import Offers
 from shapemod_jax.discovery.windows import signature_types, window_context, window_floats
 from shapemod_jax.language.grammar import Kind
 from shapemod_jax.language.library import Call, Macro

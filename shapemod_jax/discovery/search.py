@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from shapemod_jax.discovery.lattice import DONE, Graph
 
-_UNCHECKED = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+_UNCHECKED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 class Bids(NamedTuple):
@@ -19,6 +19,14 @@ class Bids(NamedTuple):
     step: Int[Any, " offers"]
     rest: Int[Any, " offers"]
     price: Float[Any, " offers"]
+
+
+class Sizes(NamedTuple):
+    """What a search is compiled for, besides the shapes of its arrays."""
+
+    length: int  # The most edges on a path.
+    depth: int  # The most calls in a step.
+    inner: int  # The offers that begin inside a block are among this many at the front.
 
 
 class Paths(NamedTuple):
@@ -31,17 +39,17 @@ class Slack(NamedTuple):
 
     room: Float[Any, " steps"]  # Of the step that the window begins.
     cost: Float[Any, " steps"]  # Of the step that follows it.
+    costs: Float[Any, " pieces"]
 
 
-def costs(graph: Graph, bids: Bids, *, length: int, depth: int) -> Float[Array, " pieces"]:
+def costs(graph: Graph, bids: Bids, sizes: Sizes) -> Float[Array, " pieces"]:
     """The cost of each piece's best program."""
-    del length
-    return _to_end(graph, _step_costs(graph, bids, depth))[graph.roots]
+    return _to_end(graph, _step_costs(graph, bids, sizes))[graph.roots]
 
 
-def paths(graph: Graph, bids: Bids, *, length: int, depth: int) -> Paths:
+def paths(graph: Graph, bids: Bids, sizes: Sizes) -> Paths:
     """Each piece's best program. Of equally good offers or edges, the first is taken."""
-    step_costs = _step_costs(graph, bids, depth)
+    step_costs = _step_costs(graph, bids, sizes)
     to_end = _to_end(graph, step_costs)
     source, step, target = (column.ravel() for column in (graph.source, graph.step, graph.target))
     best_offer = _first_best(step_costs, bids.step, bids.price + _get(step_costs, bids.rest))
@@ -51,15 +59,14 @@ def paths(graph: Graph, bids: Bids, *, length: int, depth: int) -> Paths:
         following = jnp.where(best < 0, DONE, successor[best])
         return jax.lax.scan(lambda at, _: (following[at], best[at]), start, length=count)[1]
 
-    edges = follow(best_edge, target, graph.roots, length)
-    picks = follow(best_offer, bids.rest, jnp.where(edges < 0, DONE, step[edges]), depth)
+    edges = follow(best_edge, target, graph.roots, sizes.length)
+    picks = follow(best_offer, bids.rest, jnp.where(edges < 0, DONE, step[edges]), sizes.depth)
     return Paths(to_end[graph.roots], picks.T)
 
 
-def slack(graph: Graph, bids: Bids, *, length: int, depth: int) -> Slack:
+def slack(graph: Graph, bids: Bids, sizes: Sizes) -> Slack:
     """How much each step could cost and still lie on a best path."""
-    del length
-    step_costs = _step_costs(graph, bids, depth)
+    step_costs = _step_costs(graph, bids, sizes)
     to_end = _to_end(graph, step_costs)
     start = jnp.full_like(to_end, jnp.inf).at[graph.roots].set(0.0)
     from_start = _relax(start, graph.target, graph.source, step_costs[graph.step], reverse=False)
@@ -67,19 +74,20 @@ def slack(graph: Graph, bids: Bids, *, length: int, depth: int) -> Slack:
     best = to_end[graph.roots][graph.step_piece]
     room = best - jnp.full_like(step_costs, jnp.inf).at[graph.step].min(around)
 
-    def hand_down(_: int, room: Array) -> Array:
+    def hand_down(room: Array, bids: Bids) -> Array:
         return room.at[bids.rest].max(_get(room, bids.step) - bids.price, **_UNCHECKED)
 
-    return Slack(jax.lax.fori_loop(1, depth, hand_down, room), step_costs)
+    room = _pass_over_inner(hand_down, hand_down(room, bids), bids, sizes)
+    return Slack(room, step_costs, to_end[graph.roots])
 
 
 @cache
-def for_libraries(search: Callable[..., Any], length: int, depth: int) -> Callable[..., Any]:
+def for_libraries(search: Callable[..., Any], sizes: Sizes) -> Callable[..., Any]:
     """One of the searches above, for a shard and a batch of libraries."""
 
     def batched(shard: tuple[Graph, Bids]) -> Any:
         graph, bids = shard
-        return jax.vmap(lambda own: search(graph, own, length=length, depth=depth))(bids)
+        return jax.vmap(lambda own: search(graph, own, sizes))(bids)
 
     return batched
 
@@ -88,14 +96,21 @@ def _get(table: Array, index: Array) -> Array:
     return table.at[index].get(**_UNCHECKED)
 
 
-def _step_costs(graph: Graph, bids: Bids, depth: int) -> Float[Array, " steps"]:
-    """Each pass lets a step be made of one more call."""
+def _step_costs(graph: Graph, bids: Bids, sizes: Sizes) -> Float[Array, " steps"]:
+    """Each pass lets a step be made of one more call. Only its first call can open a block."""
 
-    def offer(_: int, costs: Array) -> Array:
+    def offer(costs: Array, bids: Bids) -> Array:
         return costs.at[bids.step].min(bids.price + _get(costs, bids.rest), **_UNCHECKED)
 
     unknown = jnp.full(graph.step_piece.shape, jnp.inf).at[DONE].set(0.0)
-    return jax.lax.fori_loop(0, depth, offer, unknown)
+    return offer(_pass_over_inner(offer, unknown, bids, sizes), bids)
+
+
+def _pass_over_inner(
+    update: Callable[[Array, Bids], Array], values: Array, bids: Bids, sizes: Sizes
+) -> Array:
+    inner = Bids(*(column[: sizes.inner] for column in bids))
+    return jax.lax.fori_loop(1, sizes.depth, lambda _, values: update(values, inner), values)
 
 
 def _to_end(graph: Graph, step_costs: Array) -> Float[Array, " nodes"]:

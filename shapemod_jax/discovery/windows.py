@@ -83,7 +83,8 @@ def window_codes(
     lines: Lines, rows: Int[np.ndarray, "windows length"], signature: Signature, language: Language
 ) -> Int[np.ndarray, "windows codes"]:
     """The other arguments. A reference to the window's own `k`th object has the code `-1 - k`."""
-    columns, made = [np.zeros((len(rows), 0), np.int16)], []
+    columns = [np.zeros((len(rows), 0), np.int16)]
+    made: list[np.ndarray] = []
     for k, name in enumerate(signature):
         command = language.by_name[name]
         for slot, type in enumerate(slot_types(command)[1]):

@@ -1,0 +1,1 @@
+"""The default method: improve macros slot by slot against slack, then pick among them."""

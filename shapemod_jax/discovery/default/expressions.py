@@ -1,0 +1,95 @@
+"""The expressions that a float slot can take, and a cheap screen that leaves a few of them."""
+
+import itertools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from shapemod_jax.discovery.sketch import Sketch
+
+_PARAMETERS = 10  # The latest parameters, which an expression can choose from.
+_CONSTANT_GRID, _MULTIPLE_GRID = 0.01, 0.05
+_WITNESSES = 32  # Windows that several hundred expressions are screened on,
+_SHORTLIST = 13  # and how many pass, besides the present one and two nudges of it.
+
+
+def shortlist(
+    sketch: Sketch,
+    slot: Array,
+    is_count: Bool[Array, " floats"],
+    values: Float[Array, "values windows"],
+    gaining: Bool[Array, " windows"],
+    tolerance: Array,
+) -> Float[Array, "expressions values"]:
+    """The expressions that come nearest to a slot in some of the windows that a macro gains from.
+
+    They are 0, a term or half of one, `1 - term / 2`, a sum or difference of two terms, and
+    `a * term`, `1 + a * term` or `term + a` with `a` fitted. A count can only be a constant.
+    """
+    seen = jnp.cumsum(gaining)
+    turn = (jnp.arange(_WITNESSES) + 2 * slot) % jnp.maximum(seen[-1], 1)
+    witnesses = values[:, jnp.sum(seen[None] <= turn[:, None], axis=1)]
+    target, present = witnesses[slot], sketch.expressions[slot]
+
+    terms = _terms(sketch.free & ~is_count & (jnp.arange(len(is_count)) < slot), len(values))
+    term_values = terms @ witnesses
+    close = jnp.abs(target - present @ witnesses) < 2 * tolerance
+    fixed = _fixed_weights(len(terms))
+    weights = jnp.concatenate([fixed, _fitted_weights(term_values, target, close)])
+    misfit = jnp.minimum(jnp.abs(target[None] - weights @ term_values), 2 * tolerance).mean(axis=1)
+
+    barred = ~terms.any(axis=1) | (is_count[slot] & (jnp.arange(len(terms)) > 0))
+    length = np.append(np.count_nonzero(fixed[:, 1:], axis=1), [2] * (len(weights) - len(fixed)))
+    rank = misfit + 0.01 * tolerance * length + jnp.abs(weights) @ (100.0 * barred)
+    best = weights[jax.lax.top_k(-rank, _SHORTLIST)[1]] @ terms
+    nudges = np.array([[0], [-_CONSTANT_GRID], [_CONSTANT_GRID]], np.float32) * terms[:1]
+    return jnp.concatenate([present[None] + nudges, best])
+
+
+def symbols(expressions: Float[Array, "expressions values"]) -> Float[Array, " expressions"]:
+    """How much there is to read: a symbol a term, and one for a weight or an uneven constant."""
+    weights, constant = jnp.abs(expressions[:, :-1]), expressions[:, -1]
+    terms = jnp.where(weights < 1e-5, 0.0, jnp.where(jnp.abs(weights - 1) < 1e-5, 1, 2)).sum(axis=1)
+    uneven = jnp.abs(2 * constant - jnp.round(2 * constant)) > 1e-5
+    return terms + uneven + ((terms > 0) & (jnp.abs(constant) > 1e-5))
+
+
+def _terms(usable: Bool[Array, " floats"], values: int) -> Float[Array, "terms values"]:
+    """Picks out 1, the context and the latest usable slots. Rows that are left over are zero."""
+    floats = len(usable)
+    known = np.eye(values, dtype=np.float32)[: floats - 1 : -1]
+    back = usable.sum() - jnp.cumsum(usable)
+    latest = usable[None] & (back[None] == jnp.arange(_PARAMETERS)[:, None])
+    return jnp.concatenate([known, jnp.pad(latest, ((0, 0), (0, values - floats)))])
+
+
+def _fixed_weights(count: int) -> Float[np.ndarray, "expressions terms"]:
+    one, *others = terms = list(np.eye(count, dtype=np.float32))
+    rows = [0 * one, *terms, *(term / 2 for term in terms), *(one - term / 2 for term in others)]
+    rows += [a + b for a, b in itertools.combinations(others, 2)]
+    rows += [a - b for a, b in itertools.permutations(terms, 2)]
+    return np.array(rows)
+
+
+def _fitted_weights(
+    terms: Float[Array, "terms witnesses"], target: Array, close: Array
+) -> Float[Array, "expressions terms"]:
+    """Least squares on the close witnesses refines a weight; a lone witness finds another mode."""
+    chosen = jnp.concatenate([close[None], np.eye(2, _WITNESSES, dtype=np.float32)])
+    chosen /= jnp.maximum(chosen.sum(axis=1, keepdims=True), 1)
+    products = jnp.stack([terms * terms, terms * target[None], terms])
+    squares, cross, mean = jnp.einsum("cw,ptw->pct", chosen, products)
+    squares = jnp.maximum(squares, 1e-6)
+
+    def snapped(weight: Array, grid: np.ndarray | float) -> Array:
+        return (jnp.round(jnp.clip(weight, -1e3, 1e3) / grid) * grid)[..., None]
+
+    grid = np.array([[_CONSTANT_GRID] + [_MULTIPLE_GRID] * (len(terms) - 1)], np.float32)
+    each = np.eye(len(terms), dtype=np.float32)[None]
+    one = each[:, :1]
+    multiples = snapped(cross / squares, grid) * each
+    from_one = one + snapped((cross - mean) / squares, grid) * each
+    shifted = each + snapped(cross[:, :1] - mean, _CONSTANT_GRID) * one
+    return jnp.concatenate([*multiples, *from_one[:2, 1:], *shifted[:2, 1:]])

@@ -1,0 +1,196 @@
+"""Proposes macros where there is slack: new ones seeded from windows, and refits of old ones."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from shapemod_jax import devices
+from shapemod_jax.discovery import matching
+from shapemod_jax.discovery.corpus import Corpus, SlackTable
+from shapemod_jax.discovery.default import improving
+from shapemod_jax.discovery.default.improving import CODES, FLOATS, OWNERS, Sample, Slots, Sweep
+from shapemod_jax.discovery.lattice import folds
+from shapemod_jax.discovery.lines import CONTEXT, ranks
+from shapemod_jax.discovery.matching import FREE
+from shapemod_jax.discovery.sketch import Sketch, blank, macro_of, sketch_of
+from shapemod_jax.discovery.windows import Signature, signature_types, window_codes
+from shapemod_jax.language.grammar import Kind
+from shapemod_jax.language.library import Macro
+
+_SKETCHES = 4  # That share a sample of windows.
+_WINDOWS = 4096  # In a sample.
+_WINDOWS_AN_OWNER = 24
+_LEAST_SUPPORT = 0.015  # The share of programs that must have a signature for it to be tried.
+_MOST_SIGNATURES = 200
+_FLOAT_SHARE = 0.45  # What a good macro is guessed to pay for a float slot, errors included.
+_KEEP = (0.95, 0.8, 0.4, 1e-3)  # By sweep: the cap on parameters is soft at first.
+
+
+class Job(NamedTuple):
+    """Improve sketches of a signature under some slack. One of them may be a macro to refit."""
+
+    signature: Signature
+    slack: SlackTable
+    macro: Macro | None = None
+
+
+class _Field(NamedTuple):
+    """All of a signature's windows, sorted by owner."""
+
+    slots: Slots
+    places: Int[np.ndarray, "2 windows"]  # Where to look its slack up.
+    owner: Int[np.ndarray, " windows"]
+    floor: Float[np.ndarray, " windows"]  # About the least that a call which covers it could cost.
+
+
+class Proposer:
+    def __init__(self, corpus: Corpus, *, max_parameters: int, complexity: float) -> None:
+        self.corpus, self.max_parameters = corpus, max_parameters
+        o = corpus.objective
+        weights = (o.call, o.number, o.error, o.tolerance, max_parameters, complexity)
+        self._prices = improving.Prices(*np.array(weights, np.float32))
+        self._fields: dict[Signature, _Field] = {}
+        self.signatures = self._common_signatures()
+
+    def can_improve(self, signature: Signature) -> bool:
+        floats, codes = signature_types(signature, self.corpus.language)
+        fits = len(floats) <= FLOATS and len(codes) <= CODES
+        return fits and folds(signature, self.corpus.language)
+
+    def draw_signatures(
+        self, slack: SlackTable, count: int, rng: np.random.Generator
+    ) -> list[Signature]:
+        """Draws signatures by how much there is to gain from them."""
+        potentials = np.array([self._potential(s, slack)[1].sum() for s in self.signatures], float)
+        if not potentials.any():
+            return []
+        drawn = rng.choice(len(potentials), count, p=potentials**2 / np.sum(potentials**2))
+        return [self.signatures[index] for index in drawn]
+
+    def run(self, jobs: Sequence[Job], rng: np.random.Generator) -> list[Macro]:
+        """Improves every job's sketches in one pass over the devices."""
+        tasks = [(job, task) for job in jobs if (task := self._task(job, rng))]
+        if not tasks:
+            return []
+        batch = devices.stack([task for _, task in tasks])
+        chunk = devices.scaled(1)
+        improved = devices.map_chunks(improving.improve_all, batch, self._prices, chunk=chunk)
+        macros = (
+            macro_of(devices.take(improved, (row, column)), job.signature, self.corpus.language)
+            for row, (job, _) in enumerate(tasks)
+            for column in range(_SKETCHES)
+        )
+        return [m for m in dict.fromkeys(macros) if len(m.parameters) <= self.max_parameters]
+
+    def _common_signatures(self) -> list[Signature]:
+        """Grows signatures a command at a time, for as long as enough programs have them."""
+        corpus = self.corpus
+        names = list(corpus.language.by_name)
+        least = max(_LEAST_SUPPORT * len(corpus.sources), 2)
+        support: Counter[Signature] = Counter()
+        frontier: list[Signature] = [()]
+        while frontier:
+            longer = ((*signature, name) for signature in frontier for name in names)
+            found = {
+                signature: np.count_nonzero(np.diff(corpus.windows(signature).piece, prepend=-1))
+                for signature in filter(self.can_improve, longer)
+            }
+            common = Counter(found).most_common(_MOST_SIGNATURES)
+            frontier = [signature for signature, count in common if count >= least]
+            support.update({signature: found[signature] for signature in frontier})
+        return [signature for signature, _ in support.most_common(_MOST_SIGNATURES)]
+
+    def _field(self, signature: Signature) -> _Field:
+        if signature not in self._fields:
+            corpus, objective = self.corpus, self.corpus.objective
+            windows = corpus.windows(signature)
+            slots = self._slots(signature)
+            codes = window_codes(corpus.lines, windows.lines, signature, corpus.language)
+            named = np.sort(codes[:, slots.is_reference[: slots.codes]].clip(min=CONTEXT), axis=1)
+            outside = np.count_nonzero(np.diff(named, prepend=CONTEXT), axis=1)
+            floats = _FLOAT_SHARE * int(slots.floats)
+            floor = objective.call + objective.reference * outside + objective.number * floats
+            every = np.arange(len(windows.piece))
+            places, owner = corpus.places(signature, every), corpus.owners(signature, every)
+            self._fields[signature] = _Field(slots, places, owner, floor.astype(np.float32))
+        return self._fields[signature]
+
+    def _slots(self, signature: Signature) -> Slots:
+        floats, codes = signature_types(signature, self.corpus.language)
+
+        def padded(values: list[float], width: int, dtype: type) -> np.ndarray:
+            return np.array(values + [0] * (width - len(values)), dtype)
+
+        return Slots(
+            np.int32(len(floats)),
+            np.int32(len(codes)),
+            padded([type.kind is Kind.COUNT for type in floats], FLOATS, bool),
+            padded([type.positive for type in floats], FLOATS, bool),
+            padded([type.kind is Kind.REFERENCE for type in codes], CODES, bool),
+            padded([codes.index(type) for type in codes], CODES, np.int32),
+            padded([self.corpus.objective.weight(type.kind) for type in codes], CODES, np.float32),
+        )
+
+    def _potential(self, signature: Signature, slack: SlackTable) -> tuple[np.ndarray, np.ndarray]:
+        """The windows with slack above their floor, and the most that each owner could gain."""
+        field = self._field(signature)
+        above = slack.at(field.places) - field.floor
+        hopeful = np.flatnonzero(above > 0)
+        starts = np.flatnonzero(np.diff(field.owner[hopeful], prepend=-1))
+        return hopeful, np.maximum.reduceat(above[hopeful], starts)
+
+    def _task(self, job: Job, rng: np.random.Generator) -> tuple[Sample, Sketch, Sweep] | None:
+        corpus, field = self.corpus, self._field(job.signature)
+        hopeful, potentials = self._potential(job.signature, job.slack)
+        if len(hopeful) < 2:
+            return None
+        # Owners in random order, each with its windows of most slack, until the sample is full.
+        turn = rng.permutation(len(potentials))[np.cumsum(ranks(field.owner[hopeful]) == 0) - 1]
+        hopeful, turn = hopeful[turn < OWNERS], turn[turn < OWNERS]
+        slack = job.slack.at(field.places[:, hopeful])
+        above = slack - field.floor[hopeful]
+        order = np.lexsort((rng.random(len(turn)) * 2 - above, turn))
+        order = order[ranks(turn[order]) < _WINDOWS_AN_OWNER][:_WINDOWS]
+        rows = corpus.windows(job.signature).lines[hopeful[order]]
+        tile = matching.tile_of(corpus.lines, rows, job.signature, corpus.language, (FLOATS, CODES))
+
+        weights = above[order].astype(float) / np.bincount(turn[order])[turn[order]]
+        seeds = rng.choice(len(order), _SKETCHES, p=weights / weights.sum())
+        sketches = [self._seed(tile, field.slots, seed) for seed in seeds]
+        sweeps = [_sweeps(rng, afresh=True) for _ in seeds]
+        for index in range(2 if job.macro else 0):
+            assert job.macro is not None
+            sketches[index] = sketch_of(job.macro, corpus.language, FLOATS, CODES)
+            sweeps[index] = _sweeps(rng, afresh=False, cautious=not index)
+
+        spare = (0, _WINDOWS - len(order))
+        sample = Sample(
+            field.slots,
+            matching.Tile(*(np.pad(array, ((0, 0), spare)) for array in tile)),
+            np.pad(slack[order], spare, constant_values=-np.inf),
+            np.pad(turn[order].astype(np.int32), spare),
+        )
+        return sample, devices.stack(sketches), devices.stack(sweeps)
+
+    def _seed(self, tile: matching.Tile, slots: Slots, window: int) -> Sketch:
+        """The sketch that covers nothing but one window."""
+        sketch = blank(FLOATS, CODES, self.corpus.language)
+        sketch.expressions[:, -1] = tile.values[:FLOATS, window]
+        codes = tile.codes[:, window]
+        is_parameter = slots.is_reference & ((codes > 0) | (self.corpus.language.context is None))
+        sketch.constant[:] = np.where(is_parameter & (codes >= 0), FREE, codes)
+        return sketch
+
+
+def _sweeps(rng: np.random.Generator, *, afresh: bool, cautious: bool = False) -> Sweep:
+    """A schedule: optimistic about slack and lax about the cap at first, and exact at the end."""
+    count = len(_KEEP)
+    cluster = np.zeros(count, np.int32)
+    bonus = np.array([rng.uniform(0, 6), rng.uniform(0, 3), 0, 0], np.float32) * (not cautious)
+    keep = np.full(count, _KEEP[-1]) if cautious else np.array(_KEEP)
+    if afresh:
+        cluster[0], bonus[0], keep[0] = rng.integers(6, 40), rng.uniform(1, 5), 1
+    return Sweep(cluster, bonus, keep.astype(np.float32))

@@ -1,0 +1,104 @@
+"""The discovery loop that every method shares: propose macros, accept some, and go round."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from jaxtyping import Int
+
+from shapemod_jax.discovery.corpus import Corpus
+from shapemod_jax.discovery.objective import Objective
+from shapemod_jax.discovery.offers import Offers
+from shapemod_jax.language.library import Library, Macro
+
+
+class Problem(NamedTuple):
+    """What a method is given."""
+
+    corpus: Corpus
+    shapes: Int[np.ndarray, " sources"]  # Which program each source is a part of.
+    kept: Library  # The user's macros, which every library must begin with.
+    max_parameters: int
+    min_shapes: int  # A macro that fits fewer programs is a coincidence.
+    seed: int
+
+    def sample(
+        self, count: int, rng: np.random.Generator, objective: Objective | None = None
+    ) -> "Problem":
+        """The same problem on at most `count` of the sources, perhaps with other weights."""
+        corpus = self.corpus
+        chosen = np.sort(rng.permutation(len(corpus.sources))[:count])
+        sources = [corpus.sources[index] for index in chosen]
+        smaller = Corpus(sources, corpus.language, objective or corpus.objective)
+        return self._replace(corpus=smaller, shapes=self.shapes[chosen])
+
+    def is_supported(self, offers: Offers) -> bool:
+        shapes = self.shapes[self.corpus.lines.source[offers.piece]]
+        return bool(np.count_nonzero(np.diff(shapes, prepend=-1)) >= self.min_shapes)
+
+    def objective(self, library: Library) -> float:
+        [costs] = self.corpus.costs([self.corpus.offers(library.callable)])
+        return float(self.corpus.objective.macro * len(library.public) + costs.mean())
+
+    def library(self, macros: Sequence[Macro]) -> Library:
+        """The kept macros and some nameless ones, numbered."""
+        names = fresh_names(self.kept)
+        named = (Macro(name, m.parameters, m.body) for m, name in zip(macros, names, strict=False))
+        return Library(self.kept.language, (*self.kept.macros, *named))
+
+
+class State(NamedTuple):
+    """All that a round hands to the next, so that a run can go on from any round."""
+
+    libraries: tuple[Library, ...]  # At the start, and after each round.
+    objectives: tuple[float, ...]  # Theirs, on the whole corpus.
+    reserve: Library  # Candidates that the method wants to see again.
+
+    @property
+    def round(self) -> int:
+        return len(self.libraries) - 1
+
+    @property
+    def best(self) -> Library:
+        return self.libraries[int(np.argmin(self.objectives))]
+
+
+class Method(Protocol):
+    """A proposer and an acceptance rule. Both may depend only on the state and the generator."""
+
+    rounds: int
+
+    def propose(self, state: State, rng: np.random.Generator) -> Any:
+        """Returns candidates, in any form that `accept` takes."""
+
+    def accept(
+        self, state: State, candidates: Any, rng: np.random.Generator
+    ) -> tuple[Library, Sequence[Macro]]:
+        """Returns the next library and the next reserve."""
+
+    def result(self, state: State) -> Library:
+        """The library to give the user, if the run stopped here."""
+
+
+def begin(problem: Problem) -> State:
+    return State((problem.kept,), (problem.objective(problem.kept),), problem.kept)
+
+
+def run(problem: Problem, method: Method, state: State) -> Iterator[State]:
+    """Yields the state after each of the remaining rounds."""
+    while state.round < method.rounds:
+        rng = np.random.default_rng([problem.seed, 1, state.round])
+        library, reserve = method.accept(state, method.propose(state, rng), rng)
+        state = State(
+            (*state.libraries, library),
+            (*state.objectives, problem.objective(library)),
+            problem.library(reserve),
+        )
+        yield state
+
+
+def fresh_names(*libraries: Library) -> Iterator[str]:
+    """Numbered names that none of the libraries uses."""
+    taken = {name for library in libraries for name in library.functions}
+    return (name for number in itertools.count(1) if (name := f"macro_{number}") not in taken)

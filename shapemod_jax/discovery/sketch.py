@@ -1,0 +1,97 @@
+"""A macro under construction: each slot is free, or given by the slots before it."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from shapemod_jax.discovery.lines import CONTEXT, scale
+from shapemod_jax.discovery.matching import FREE, form_of
+from shapemod_jax.discovery.windows import Signature
+from shapemod_jax.language.grammar import Kind, Language, Parameter, Type
+from shapemod_jax.language.library import Call, Macro
+from shapemod_jax.language.linear import Linear
+
+
+class Sketch(NamedTuple):
+    """Slots past the end of a signature are padding: floats and codes that are constantly 0."""
+
+    free: Bool[Any, " floats"]
+    expressions: Float[Any, "floats values"]  # Over the floats, the context and 1.
+    constant: Int[Any, " codes"]
+    link: Int[Any, " codes"]
+
+
+def blank(floats: int, codes: int, language: Language) -> Sketch:
+    """A sketch that is all padding."""
+    expressions = np.zeros((floats, floats + len(language.context_floats) + 1), np.float32)
+    link = np.arange(codes, dtype=np.int32)
+    return Sketch(np.zeros(floats, bool), expressions, np.zeros_like(link), link)
+
+
+def sketch_of(macro: Macro, language: Language, floats: int, codes: int) -> Sketch:
+    """The sketch of a macro that calls commands only. Its parameters become its first free slots."""
+    form = form_of(macro, language)
+    sketch = blank(floats, codes, language)
+    pivots: list[int] = []
+    for slot, row in enumerate(form.basis):
+        weights = row @ np.linalg.pinv(form.basis[pivots], 1e-9) if pivots else np.zeros(0)
+        if np.abs(weights @ form.basis[pivots] - row).max(initial=0) > 1e-6:
+            sketch.free[slot] = True
+            pivots.append(slot)
+        else:
+            sketch.expressions[slot, pivots] = weights.round(6)
+            sketch.expressions[slot, floats:] = form.offset[slot] - weights @ form.offset[pivots]
+    sketch.constant[: len(form.link)], sketch.link[: len(form.link)] = form.constant, form.link
+    return sketch
+
+
+def macro_of(sketch: Sketch, signature: Signature, language: Language) -> Macro:
+    """Writes a sketch as a nameless macro. Equal sketches give equal macros."""
+    parameters: list[Parameter] = []
+    floats: list[Linear] = []
+    codes: list[Any] = []
+    made: list[str] = []
+    known = [*map(Linear.of, language.context_floats), Linear(1.0)]
+
+    def declare(type: Type) -> str:
+        parameters.append(Parameter(f"p{len(parameters)}", type))
+        return parameters[-1].name
+
+    def number(type: Type) -> Linear:
+        slot = len(floats)
+        if sketch.free[slot]:
+            floats.append(Linear.of(declare(type)) * scale(type))
+        else:
+            row = sketch.expressions[slot].tolist()
+            terms = zip((*row[:slot], *row[-len(known) :]), (*floats, *known), strict=True)
+            floats.append(sum((term * weight for weight, term in terms if weight), Linear()))
+        return tidy(floats[-1] * (1 / scale(type)))
+
+    def code(type: Type) -> Any:
+        slot = len(codes)
+        constant, link = int(sketch.constant[slot]), int(sketch.link[slot])
+        if constant == FREE:
+            codes.append(declare(type) if link == slot else codes[link])
+        elif type.kind is not Kind.REFERENCE:
+            codes.append((type.choices or (False, True))[constant])
+        elif constant == CONTEXT and language.context:
+            codes.append(language.context.name)
+        else:
+            codes.append(made[-1 - constant])
+        return codes[-1]
+
+    body = []
+    names = (f"part{index}" for index in itertools.count())
+    for command in map(language.by_name.__getitem__, signature):
+        arguments = tuple((number if t.kind.numeric else code)(t) for _, t in command.parameters)
+        body.append(Call(command.name, arguments, (next(names),) if command.creates else ()))
+        made += body[-1].results
+    return Macro("", tuple(parameters), tuple(body))
+
+
+def tidy(expression: Linear) -> Linear:
+    """Rounds away float32's noise and sorts the terms, so that text holds a macro exactly."""
+    terms = sorted((name, round(weight, 5)) for name, weight in expression.terms)
+    return Linear(round(expression.constant, 5) + 0.0, tuple(term for term in terms if term[1]))
