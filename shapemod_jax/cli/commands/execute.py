@@ -1,0 +1,23 @@
+"""Run programs, and write their shapes as a mesh, a picture or arrays.
+
+OUT ends in .obj or .glb (shapes side by side, a named part for each cuboid), .png (the first 96
+shapes) or .npz (names, offsets and boxes).
+"""
+
+from absl.flags import FlagValues
+
+import shapemod_jax as sm
+from shapemod_jax.cli import console, options
+
+
+def define(flags: FlagValues) -> None:
+    options.define_programs(flags, otherwise="the built-in furniture")
+    options.define_library(flags, "The macros that the programs call.")
+    options.define_out(flags, "The file to write.")
+
+
+def run(flags: FlagValues) -> None:
+    programs = options.programs(flags, options.library(flags)) if flags.programs else sm.furniture()
+    count = sm.export(programs, flags.out, overwrite=flags.overwrite)
+    share = f" of {len(programs):,}" * (count < len(programs))
+    console.say(f"Wrote {console.counted(count, 'shape')}{share} to {flags.out}")
