@@ -1,37 +1,45 @@
-"""Made-up chairs, tables and storage units, so that everything runs with no download.
+"""Made-up chairs, tables and storage units, so that everything runs without a download.
 
-Every size and coordinate gets a little noise, over relations that discovery should find:
+They follow the real data's conventions: centred, y up, facing +z, a diagonal of about 2, and each
+child's bbox equal to its cuboid in the parent. These relations are planted for discovery to find:
 
-- Four legs are square, alike, as tall as their base, and mirrored as `v` and `1 - v`.
-- A table's top fills its bbox, and its base is as tall as the bbox less the top.
-- A chair's base, seat and back are as wide as its bbox.
+- Legs, posts and side panels are as high as their bbox, squeezed between its top and bottom, and
+  reflected in X.
+- Four legs are alike and square. Front and rear share `u`, and stand at `v` and `1 - v`.
+- A base stands in the middle of the floor, and what it carries sits on the middle of its top.
+- A table's top is as wide and deep as the bbox, and its base is as high as the bbox less the top.
+- A rail between two posts is as wide as the bbox less twice a post.
+- Slats that start at `u` are translated by `1 - 2u`.
+
+Legs are also inset by half their thickness. That is a ratio, so no linear macro can say it.
+Noise is at most 0.004 on a size and 0.006 on a coordinate, against a tolerance of 0.05.
 """
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from shapemod_jax.assembly.commands import NO_MACROS
-from shapemod_jax.assembly.furniture import cases, chairs
-from shapemod_jax.assembly.furniture.draft import Draft
+from shapemod_jax.assembly.furniture import chairs, storage, tables
+from shapemod_jax.assembly.furniture.parts import Dice, to_program
 from shapemod_jax.errors import InputError, quoted
 from shapemod_jax.language.program import Program
 
-_MAKERS = {"chair": chairs.chair, "table": cases.table, "storage": cases.storage}
+_DESIGNERS = {"chair": chairs.chair, "table": tables.table, "storage": storage.unit}
 
 
 def furniture(
-    count: int = 600, *, seed: int = 0, categories: Sequence[str] = tuple(_MAKERS)
+    count: int = 600, *, seed: int = 0, categories: Sequence[str] = ("chair", "table", "storage")
 ) -> list[Program]:
-    """Generates programs, taking the categories in turn. A larger count only adds to the list."""
-    for category in categories or [""]:
-        if category not in _MAKERS:
-            raise InputError(
-                f"unknown category {quoted(category)}; choose from {', '.join(_MAKERS)}"
-            )
+    """Returns programs from each category in turn, named as `chair_0007` is.
+
+    A shape depends only on its name and the seed, so a larger count only adds shapes.
+    """
+    categories = [categories] if isinstance(categories, str) else list(dict.fromkeys(categories))
+    if not categories or not _DESIGNERS.keys() >= set(categories):
+        given = quoted(", ".join(categories))
+        raise InputError(f"the categories are {', '.join(_DESIGNERS)}; found {given}")
     programs = []
     for index in range(count):
-        category = categories[index % len(categories)]
-        root: Draft = _MAKERS[category](np.random.default_rng([seed, index]))
-        programs.append(Program(f"{category}_{index:04}", tuple(root.subprograms()), NO_MACROS))
+        number, turn = divmod(index, len(categories))
+        name = f"{categories[turn]}_{number:04}"
+        dice = Dice(f"{name} {seed}")
+        programs.append(to_program(_DESIGNERS[categories[turn]](dice), name, dice))
     return programs

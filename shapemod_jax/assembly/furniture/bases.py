@@ -1,90 +1,168 @@
-"""What chairs, tables and cases stand on. Each function fills a sub-program."""
+"""What chairs, tables and storage units stand on. Each fills a width, a height and a depth."""
 
-from shapemod_jax.assembly.furniture.draft import Draft
+import math
 
-
-def any_base(base: Draft) -> None:
-    kinds = {
-        four_legs: 5,
-        braced_legs: 3,
-        splayed_legs: 1.2,
-        side_frames: 1.5,
-        panels: 1.5,
-        pedestal: 1.5,
-    }
-    base.pick(kinds)(base)
+from shapemod_jax.assembly.commands import BBOX
+from shapemod_jax.assembly.furniture.parts import BOTTOM, LEFT, REAR, TOP, Dice, Part
 
 
-def four_legs(base: Draft) -> None:
-    w, h, d = base.size
-    thickness = min(base.between(0.045, 0.13), d / 4)
-    margin = base.pick({0.0: 2, base.between(0.01, 0.07): 1}) + thickness / 2
-    for name, v in (("back_leg", margin / d), ("front_leg", 1 - margin / d)):
-        base.cuboid(name, thickness, h, thickness).squeeze(margin / w, v).reflect("X")
+def four_legs(dice: Dice, w: float, h: float, d: float) -> Part:
+    """Square legs in the corners, at times with a rail between each pair."""
+    base = Part(w, h, d)
+    t = _thickness(dice, w, d)
+    legs = []
+    for v in (t / 2 / d, 1 - t / 2 / d):
+        legs.append(base.box(t, h, t))
+        base.upright(t / 2 / w, v)
+        base.reflect("X")
+    if h > 0.3 and dice.chance(0.2):
+        level = dice.uniform(0.25, 0.6)
+        for leg in legs:
+            base.box(w - 2 * t, 0.7 * t, 0.6 * t)
+            base.attach(leg, LEFT, (1, level, 0.5))
+    return base
 
 
-def braced_legs(base: Draft) -> None:
-    """Legs in the corners, with rails between them: low stretchers, or an apron."""
-    w, h, d = base.size
-    leg = base.between(0.05, 0.1)
-    for name, v in (("back_leg", leg / 2 / d), ("front_leg", 1 - leg / 2 / d)):
-        base.cuboid(name, leg, h, leg).squeeze(leg / 2 / w, v).reflect("X")
-    apron = base.chance(0.4)
-    height = base.between(0.07, 0.12) if apron else base.between(0.03, 0.06)
-    level = 1 - height / 2 / h if apron else base.between(0.2, 0.5)
-    base.cuboid("side_rail", 0.6 * leg, height, d - 2 * leg)
-    base.attach("back_leg", (0.5, 0.5, 0), (0.5, level, 1))
-    base.attach("front_leg", (0.5, 0.5, 1), (0.5, level, 0)).reflect("X")
-    if apron or base.chance(0.4):
-        base.cuboid("rail", w - 2 * leg, height, 0.6 * leg)
-        base.attach("back_leg", (0, 0.5, 0.5), (1, level, 0.5)).reflect("Z")
-    elif base.chance(0.6):
-        base.cuboid("rail", w - 1.6 * leg, height, 0.6 * leg)
-        base.attach("side_rail", (0, 0.5, 0.5), (1, 0.5, 0.5))
+def splayed_legs(dice: Dice, w: float, h: float, d: float) -> Part:
+    base = Part(w, h, d)
+    t = 0.8 * _thickness(dice, w, d)
+    lean = min(dice.uniform(0.1, 0.25) * h, 0.25 * min(w, d))
+    u, foot, head = t / 2 / w, t / 2 / d, (t / 2 + lean) / d
+    for low, high in ((foot, head), (1 - foot, 1 - head)):
+        base.box(t, math.hypot(h, lean, lean), t, aligned=False)
+        base.attach(BBOX, BOTTOM, (u, 0, low))
+        base.attach(BBOX, TOP, (u + lean / w, 1, high))
+        base.reflect("X")
+    return base
 
 
-def splayed_legs(base: Draft) -> None:
-    """Not aligned, so that the second attachment stretches and turns them."""
-    w, h, d = base.size
-    leg, lean = base.between(0.04, 0.08), base.between(0.06, 0.14)
-    for name, foot, head in (("back_leg", leg / 2, lean), ("front_leg", d - leg / 2, d - lean)):
-        base.cuboid(name, leg, h, leg, aligned=False).stand(leg / 2 / w, foot / d)
-        base.hang(lean / w, head / d).reflect("X")
+def framed_legs(dice: Dice, w: float, h: float, d: float) -> Part:
+    """Two pairs of legs, joined by an apron, stretchers or both, and at times a low shelf."""
+    t = _thickness(dice, w, d)
+    apron = min(dice.uniform(0.04, 0.09), h / 4), True
+    stretcher = 0.7 * t, False
+    low = dice.uniform(0.2, 0.45)
+    rails = dice.choice([[apron], [stretcher], [apron, stretcher]])
+
+    side = Part(t, h, d)
+    leg = side.box(t, h, t)
+    side.upright(0.5, t / 2 / d)
+    side.reflect("Z")
+    for height, high in rails:
+        side.box(0.6 * t, height, d - 2 * t)
+        side.attach(leg, REAR, (0.5, 1 - height / 2 / h if high else low, 1))
+
+    base, left = _between(side, w)
+    for height, high in rails:
+        level = 1 - height / 2 / h if high else low
+        if high or dice.chance(0.5):
+            base.box(w - 2 * t, height, 0.6 * t)
+            base.attach(left, LEFT, (1, level, t / 2 / d))
+            base.reflect("Z")
+        else:
+            base.box(w - 1.6 * t, 0.6 * t, dice.choice([0.7 * t, d - t]))
+            base.attach(left, LEFT, (0.8, level, 0.5))
+    return base
 
 
-def side_frames(base: Draft) -> None:
-    """A sled: each side is a sub-program of two legs on a runner."""
-    w, h, d = base.size
-    bar = base.between(0.04, 0.08)
-    base.cuboid("frame", bar, h, d).squeeze(bar / 2 / w).reflect("X")
-    frame = base.inside("frame")
-    frame.cuboid("runner", bar, bar, d).stand()
-    inset = frame.pick({bar / 2 / d: 2, frame.between(0.15, 0.3): 1})
-    frame.cuboid("post", bar, h - bar, bar).squeeze(0.5, inset, bottom="runner").reflect("Z")
+def sled(dice: Dice, w: float, h: float, d: float) -> Part:
+    """Two runners, each with two posts or, cantilevered, with one at the front."""
+    t = dice.uniform(0.02, 0.045)
+    side = Part(t, h, d)
+    runner = side.box(t, t, d)
+    side.attach(BBOX, BOTTOM, BOTTOM)
+    side.box(t, h - t, t)
+    side.squeeze(BBOX, runner, "top", 0.5, 1 - t / 2 / d)
+    if dice.chance(0.65):
+        side.reflect("Z")
+    base, left = _between(side, w)
+    if dice.chance(0.5):
+        base.box(w - 2 * t, t, t)
+        base.attach(left, LEFT, (1, t / 2 / h, t / 2 / d))
+    return base
 
 
-def panels(base: Draft) -> None:
-    w, h, d = base.size
-    side = base.between(0.035, 0.09)
-    base.cuboid("side", side, h, d).squeeze(side / 2 / w).reflect("X")
-    extra = base.pick({"none": 1, "shelf": 1, "screen": 1})
-    if extra == "shelf":
-        base.cuboid("shelf", w - 2 * side, 0.035, 0.9 * d)
-        base.attach("side", (0, 0.5, 0.5), (1, base.between(0.2, 0.6), 0.5))
-    elif extra == "screen":
-        share = base.between(0.3, 0.7)
-        base.cuboid("screen", w - 2 * side, share * h, 0.03)
-        base.attach("side", (0, 0.5, 0.5), (1, 1 - share / 2, 0.1))
+def trestle(dice: Dice, w: float, h: float, d: float) -> Part:
+    """Two I-shaped ends and a beam."""
+    t = _thickness(dice, w, d)
+    side = Part(t, h, d)
+    foot = side.box(t, t, d)
+    side.attach(BBOX, BOTTOM, BOTTOM)
+    head = side.box(t, t, d)
+    side.attach(BBOX, TOP, TOP)
+    side.box(t, h - 2 * t, dice.uniform(0.1, 0.4) * d)
+    side.squeeze(head, foot, "top", 0.5, 0.5)
+    base, left = _between(side, w)
+    if dice.chance(0.75):
+        base.box(w - 2 * t, 1.4 * t, 0.6 * t)
+        base.attach(left, LEFT, (1, dice.uniform(0.25, 0.7), 0.5))
+    return base
 
 
-def pedestal(base: Draft) -> None:
+def panels(dice: Dice, w: float, h: float, d: float) -> Part:
+    """Two solid ends, with a rear panel, a shelf or nothing between them."""
+    base = Part(w, h, d)
+    t = dice.uniform(0.02, 0.06)
+    # Some ends are declared short, and grow to the top by their second attachment.
+    end = base.box(t, h * dice.pick({1.0: 4, 0.7: 1}), d)
+    base.attach(BBOX, BOTTOM, (t / 2 / w, 0, 0.5))
+    base.attach(BBOX, TOP, (t / 2 / w, 1, 0.5))
+    base.reflect("X")
+    if dice.chance(0.45):
+        share = dice.uniform(0.3, 0.8)
+        base.box(w - 2 * t, share * h, 0.02)
+        base.attach(end, LEFT, (1, 1 - share / 2, 0.1))
+    elif dice.chance(0.6):
+        base.box(w - 2 * t, 0.025, d)
+        base.attach(end, LEFT, (1, dice.uniform(0.15, 0.6), 0.5))
+    return base
+
+
+def pedestal(dice: Dice, w: float, h: float, d: float) -> Part:
     """A column on a plate or a cross."""
-    w, h, d = base.size
-    foot, column = base.between(0.03, 0.07), base.between(0.07, 0.2)
-    if base.chance(0.5):
-        share = base.between(0.6, 0.9)
-        base.cuboid("foot", share * w, foot, share * d).stand()
-    else:
-        base.cuboid("foot", w, foot, 0.08).stand()
-        base.cuboid("cross_foot", 0.08, foot, d).stand()
-    base.cuboid("column", column, h - foot, column).squeeze(bottom="foot")
+    base = Part(w, h, d)
+    t, rise = dice.uniform(0.1, 0.25) * min(w, d), dice.uniform(0.02, 0.05)
+    crossed = dice.chance(0.45)
+    foot = base.box(w, rise, t if crossed else d)
+    base.attach(BBOX, BOTTOM, BOTTOM)
+    base.box(t, h - rise, t)
+    base.squeeze(BBOX, foot, "top", 0.5, 0.5)
+    if crossed:
+        base.box(t, rise, d)
+        base.attach(BBOX, BOTTOM, BOTTOM)
+    return base
+
+
+def star(dice: Dice, w: float, h: float, d: float) -> Part:
+    """An office chair's column and five spokes."""
+    base = Part(w, h, d)
+    t = dice.uniform(0.03, 0.045)
+    column = base.box(1.5 * t, h, 1.5 * t)
+    base.upright(0.5, 0.5)
+    for u, v in ((0.5, 1.0), (0.02, 0.66), (0.19, 0.02)):
+        base.box(t, t, math.hypot((u - 0.5) * w, (v - 0.5) * d), aligned=False)
+        base.attach(column, REAR, (0.5, t / 2 / h, 0.5))
+        base.attach(BBOX, (0.5, 0.5, 1), (u, t / 2 / h, v))
+        if u != 0.5:
+            base.reflect("X")
+    return base
+
+
+def block(dice: Dice, w: float, h: float, d: float) -> Part:
+    """A solid plinth, set in a little."""
+    inset = dice.uniform(0, 0.1) * min(w, d)
+    return Part(w - inset, h, d - inset)
+
+
+def _thickness(dice: Dice, w: float, d: float) -> float:
+    return dice.uniform(0.06, 0.13) * min(w, d, 0.65)
+
+
+def _between(side: Part, w: float) -> tuple[Part, int]:
+    """A base with this side at its left and its mirror image at its right."""
+    t, h, d = side.size
+    base = Part(w, h, d)
+    left = base.add(side)
+    base.upright(t / 2 / w, 0.5)
+    base.reflect("X")
+    return base, left
