@@ -29,6 +29,8 @@ from shapemod_jax.models.vocabulary import Vocabulary
 FORMAT = 1
 RECORD, LIBRARY, CHECKPOINTS = "model.json", "library.txt", "checkpoints"
 
+_SIZES = "sizes.json"
+
 Tree = TypeVar("Tree")
 
 
@@ -119,9 +121,12 @@ def save(path: Path, step: int, part: str, tree: Any) -> None:
     """Saves a tree as named NumPy arrays, which open on any devices."""
     if devices.is_writer():
         arrays = {name: np.asarray(leaf) for name, leaf in _named(tree).items()}
+        place = _place(path, step, part)
         try:
-            item = {"arrays": arrays, "digest": _digest(arrays)}
-            _checkpointer().save(_place(path, step, part), item, force=True)
+            _checkpointer().save(place, {"arrays": arrays, "digest": _digest(arrays)}, force=True)
+            files = [file for file in place.rglob("*") if file.is_file()]
+            sizes = {file.relative_to(place).as_posix(): file.stat().st_size for file in files}
+            (place / _SIZES).write_text(json.dumps(sizes), encoding="utf-8")
         except (OSError, ValueError) as error:
             raise InputError(f"cannot be written: {error}", file=path) from None
 
@@ -129,13 +134,7 @@ def save(path: Path, step: int, part: str, tree: Any) -> None:
 def restore(path: Path, step: int, part: str, like: Tree) -> Tree:
     """Reads a tree that has the structure and the shapes of another."""
     place, wanted = _place(path, step, part), _named(like)
-    try:
-        item = _checkpointer().restore(place)
-        arrays = item["arrays"]
-        whole = np.array_equal(item["digest"], _digest(arrays))
-    except Exception:  # Orbax and TensorStore raise many kinds, and even the base class.
-        whole = False
-    if not whole:
+    if (arrays := _read_arrays(place)) is None:
         raise InputError("is missing, damaged or cut short; copy the folder again", file=place)
     if {n: a.shape for n, a in arrays.items()} != {n: a.shape for n, a in wanted.items()}:
         raise InputError(f"does not hold the network that {RECORD} describes", file=place)
@@ -146,6 +145,19 @@ def library_digest(library: Library) -> str:
     """Stays the same if only the macros' docstrings change."""
     bare = tuple(dataclasses.replace(macro, doc="") for macro in library.macros)
     return hashlib.sha256(format_library(Library(library.language, bare)).encode()).hexdigest()
+
+
+def _read_arrays(place: Path) -> dict[str, np.ndarray] | None:
+    """A checkpoint's arrays, if they are just as they were saved."""
+    try:
+        # Orbax would notice a short file too, but leave its other reads to fail noisily later.
+        sizes = json.loads((place / _SIZES).read_bytes()) if (place / _SIZES).exists() else {}
+        if any((place / name).stat().st_size != size for name, size in sizes.items()):
+            return None
+        item = _checkpointer().restore(place)
+        return item["arrays"] if np.array_equal(item["digest"], _digest(item["arrays"])) else None
+    except Exception:  # Orbax and TensorStore raise many kinds, and even the base class.
+        return None
 
 
 def _named(tree: Any) -> dict[str, Any]:

@@ -21,7 +21,15 @@ from shapemod_jax.models.vae import VAE, Encoder, Posterior, VAESettings
 from shapemod_jax.models.vocabulary import Vocabulary
 
 PRESETS = {
-    "cpu": VAESettings(),
+    "cpu": VAESettings(
+        steps=3000,
+        learning_rate=5e-3,
+        warmup=0.04,
+        weight_decay=0.05,
+        muon=True,
+        validations=5,
+        width=96,
+    ),
     "paper": VAESettings(
         steps=240_000,  # 5,000 epochs of the chairs.
         learning_rate=2e-4,
@@ -35,6 +43,7 @@ PRESETS = {
         private_heads=True,
         repeat_code=False,
         latent=256,
+        pooled=False,
         kl_weight=0.2,
         components=1,
         fit_prior=False,

@@ -97,7 +97,7 @@ def train(
         multihost_utils.sync_global_devices("All have looked at the folder")
     folder.begin(out, record, library)
     report("Compiling", 0.0)
-    run = _Run(out, record, chosen, work, lambda rngs: module.build_model(chosen, vocabulary, rngs))
+    run = _Run(out, record, chosen, work, module.build_model(chosen, vocabulary, nnx.Rngs(seed)))
     with contextlib.closing(run.journal):
         run.carry_on(deadline, report)
     return run.record
@@ -129,10 +129,10 @@ class _Run:
         record: Record,
         settings: Settings,
         task: tasks.Task,
-        build: Callable[[nnx.Rngs], nnx.Module],
+        model: nnx.Module,
     ) -> None:
         self.out, self.record, self.settings, self.task = out, record, settings, task
-        self.graph, self.state = updates.initialise(build, settings, record.seed)
+        self.graph, self.state = updates.initialise(model, settings)
         if record.step:
             self.state = folder.restore(out, record.step, "training", self.state)
         self.state = devices.replicate(self.state)

@@ -34,19 +34,12 @@ def optimiser(settings: Settings) -> optax.GradientTransformation:
     return optax.adamw(1.0, weight_decay=decay, mask=partial(jax.tree.map, lambda x: x.ndim > 1))
 
 
-def initialise(
-    build: Callable[[nnx.Rngs], nnx.Module], settings: Settings, seed: int
-) -> tuple[Any, State]:
-    """A new model's graph, and the state before the first step."""
-
-    def create(key: Array) -> tuple[Any, State]:
-        graph, variables = nnx.split(build(nnx.Rngs(key)))
-        parameters, others = nnx.split_state(variables, nnx.Param, ...)
-        return graph, State(parameters, others, optimiser(settings).init(parameters))
-
-    # This runs once, so it is the compilation that must be quick: XLA's own generator, unoptimised.
-    compiled = jax.jit(create, compiler_options={"xla_backend_optimization_level": 0})
-    return jax.device_get(compiled(jax.random.key(seed, impl="unsafe_rbg")))
+def initialise(model: nnx.Module, settings: Settings) -> tuple[Any, State]:
+    """A new model's graph, and the state before the first step, on the host."""
+    graph, variables = nnx.split(model)
+    parameters, others = nnx.split_state(variables, nnx.Param, ...)
+    state = State(parameters, others, jax.jit(optimiser(settings).init)(parameters))
+    return graph, jax.device_get(state)
 
 
 def learning_rate(settings: Settings, step: int) -> np.float32:

@@ -19,7 +19,8 @@ from shapemod_jax.models.vocabulary import Vocabulary
 @dataclass(frozen=True)
 class VAESettings(Settings):
     latent: int = 32
-    kl_weight: float = 1.0
+    pooled: bool = True  # Read a sub-program at all its lines, not only at the last.
+    kl_weight: float = 0.5
     components: int = 48  # Of the mixture that samples are drawn from.
     fit_prior: bool = True  # Otherwise they are drawn from the standard normal.
 
@@ -32,6 +33,7 @@ class Posterior(NamedTuple):
 class Encoder(nnx.Module):
     def __init__(self, vocabulary: Vocabulary, settings: VAESettings, rngs: nnx.Rngs) -> None:
         width = settings.width
+        self.pooled = settings.pooled
         self.reader = Reader(vocabulary, width, rngs)
         self.child = nnx.Linear(width, int(vocabulary.creates.max()) * width, rngs=rngs)
         self.root = nnx.Linear(width, width, rngs=rngs)
@@ -39,9 +41,13 @@ class Encoder(nnx.Module):
 
     def __call__(self, forest: Forest) -> Posterior:
         embeddings = forest.by_level(self.reader.embed(forest.positions))
+        used = forest.by_level(forest.used)
         for depth, level in reversed(list(enumerate(forest.levels))):
             blank = jnp.zeros((len(level.last), embeddings[depth].shape[1]))
-            codes = self.reader.run(level, self.reader.gates(embeddings[depth]), blank)[level.last]
+            states = self.reader.run(level, self.reader.gates(embeddings[depth]), blank)
+            codes = states[level.last]
+            if self.pooled:
+                codes = codes.at[level.owner.ravel()].add(states * used[depth][:, None] / 2)
             if depth:
                 # A child's code is added to its line's embedding, which keeps the line's arguments.
                 offered = self.child(codes).reshape(len(codes), -1, codes.shape[1])
@@ -51,7 +57,7 @@ class Encoder(nnx.Module):
         roots = nnx.relu(self.root(codes[: len(forest.present)]))
         mean, log_variance = jnp.split(self.posterior(roots), 2, axis=1)
         # Starting narrow lets the decoder learn to use the latent before the KL term closes it.
-        return Posterior(mean, log_variance - 3)
+        return Posterior(mean, log_variance - 4)
 
 
 class VAE(nnx.Module):

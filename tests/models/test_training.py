@@ -1,0 +1,136 @@
+import dataclasses
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import shapemod_jax as sm
+from shapemod_jax.models import folder, journal, tasks
+from shapemod_jax.models.training import train
+from tests.models import toy
+
+
+@pytest.fixture(scope="module", autouse=True)
+def toy_task():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tasks, "module", lambda task: toy)
+        patch.setattr(journal, "_curves", lambda rows: b"")  # The command's test draws them.
+        yield
+
+
+@pytest.fixture(scope="module")
+def whole(stools, tmp_path_factory):
+    out = tmp_path_factory.mktemp("whole")
+    return out, train(stools, out)
+
+
+@pytest.fixture
+def copy(whole, tmp_path):
+    return shutil.copytree(whole[0], tmp_path / "moved")
+
+
+def metrics(out):
+    return [json.loads(line) for line in (out / "metrics.jsonl").read_text().splitlines()]
+
+
+def test_the_best_checkpoint_is_the_model(whole, copy):
+    scores = {
+        row["step"]: row["validation/score"] for row in metrics(copy) if "validation/score" in row
+    }
+    assert list(scores) == [40, 80, 120]
+    assert whole[1].best_step == min(scores, key=scores.get) < 120
+    assert toy.Task.validate(None, folder.load_model(copy))["score"] == min(scores.values())
+
+
+def test_a_killed_run_resumes_exactly(stools, whole, tmp_path):
+    def kill(text, done):
+        if done >= 0.5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train(stools, tmp_path, progress=kill)
+    assert folder.read_record(tmp_path).step == 40
+    with (tmp_path / "metrics.jsonl").open("a") as stream:
+        stream.write('{"step": 8')
+    (tmp_path / "checkpoints" / "80" / "training.orbax-checkpoint-tmp").mkdir(parents=True)
+    record = train(stools, tmp_path)
+    assert metrics(tmp_path) == metrics(whole[0])
+    assert dataclasses.replace(record, seconds=whole[1].seconds) == whole[1]
+
+
+def test_a_time_limit_stops_at_a_checkpoint(stools, tmp_path):
+    record = train(stools, tmp_path, minutes=0)
+    assert (record.step, record.best_step, record.finished) == (20, 20, False)
+
+
+def test_a_loss_that_is_not_finite_keeps_the_last_checkpoint(stools, tmp_path):
+    with pytest.raises(sm.InputError, match=r"not finite by step 60.*step 40 is kept"):
+        train(stools, tmp_path, settings={"poisoned": 50})
+    assert np.isfinite(folder.load_model(tmp_path).kernel[...]).all()
+
+
+def test_another_run_or_other_files_are_not_overwritten(stools, copy, tmp_path):
+    for change, name in (({"seed": 1}, "seed"), ({"settings": {"steps": 9}}, "settings")):
+        with pytest.raises(sm.InputError, match=f"differs in its {name}"):
+            train(stools, copy, **change)
+    with pytest.raises(sm.InputError, match="differs in its data"):
+        train(stools[1:], copy)
+    with pytest.raises(sm.InputError, match="already exists"):
+        train(stools, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "setting", [{"step": 1}, {"steps": 0}, {"steps": "1.5"}, {"warmup": "nan"}]
+)
+def test_bad_settings_are_refused(stools, tmp_path, setting):
+    with pytest.raises(sm.InputError, match="setting"):
+        train(stools, tmp_path, settings=setting)
+
+
+def test_no_truncated_file_gives_other_weights(copy):
+    kernel = np.asarray(folder.load_model(copy).kernel[...])
+    refused = set()
+    for file in [path for path in copy.rglob("*") if path.is_file()]:
+        content = file.read_bytes()
+        file.write_bytes(content[: len(content) // 2])
+        try:
+            assert np.array_equal(folder.load_model(copy).kernel[...], kernel)
+        except sm.InputError:
+            refused.add(file.relative_to(copy).parts[0])
+        file.write_bytes(content)
+    assert refused == {"model.json", "library.txt", "checkpoints"}
+
+
+def test_a_newer_format_and_another_task_are_refused(copy):
+    with pytest.raises(sm.InputError, match="task 'generate'"):
+        folder.load_model(copy, "infer")
+    (copy / "model.json").write_text('{"format": 2}')
+    with pytest.raises(sm.InputError, match="needs a newer"):
+        folder.load_model(copy)
+
+
+def test_two_devices_average_their_gradients():
+    script = """
+import numpy as np
+from flax import nnx
+from shapemod_jax import devices
+from shapemod_jax.models import updates
+from tests.models import toy
+
+settings = toy.PRESETS["cpu"]
+task, model = toy.Task(settings, None, [], []), toy.build_model(settings, None, nnx.Rngs(0))
+graph, state = updates.initialise(model, settings)
+(x, y), _ = drawn = updates.draw(task, settings, 0, 0)
+assert x.shape == (2, 4, 2) and not np.array_equal(*x)
+x, y = x.reshape(8, 2), y.reshape(8, 1)
+expected = x.T @ (x @ np.asarray(model.kernel[...]) - y) / 4
+step = updates.compile_step(task, graph, settings)
+state, _ = step(devices.replicate(state), devices.split(drawn), 0.1)
+np.testing.assert_allclose(state.optimiser[0].mu["kernel"][...], 0.1 * expected, rtol=1e-4)
+"""
+    environment = {**os.environ, "JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "2"}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
