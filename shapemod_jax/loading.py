@@ -1,16 +1,22 @@
-"""Reads programs and libraries from files, in whichever language and notation they are."""
+"""Programs and libraries as files, in whichever language and notation they are."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
 
-from shapemod_jax import inputs
+from shapemod_jax import inputs, outputs
 from shapemod_jax.assembly import dialects, notation
 from shapemod_jax.assembly.commands import NO_MACROS, SHAPE_ASSEMBLY
-from shapemod_jax.errors import InputError, located
+from shapemod_jax.errors import InputError, located, quoted
 from shapemod_jax.inputs import PathLike
 from shapemod_jax.language import library_text, program_text, syntax
 from shapemod_jax.language.grammar import Language
+from shapemod_jax.language.language_text import parse_language
 from shapemod_jax.language.library import Library
 from shapemod_jax.language.program import Program
+
+LIBRARY_FILE = "library.txt"
+Parsed = TypeVar("Parsed")
 
 
 def parse_program(text: str, name: str = "program", library: Library = NO_MACROS) -> Program:
@@ -28,9 +34,36 @@ def parse_library(text: str, language: Language = SHAPE_ASSEMBLY) -> Library:
 
 
 def read_library(path: PathLike, language: Language = SHAPE_ASSEMBLY) -> Library:
-    """Reads a `library.txt`, a `shapemod_dsl.py`, or the latter as JSON."""
+    """Reads a `library.txt` or a folder that has one, a `shapemod_dsl.py`, or that as JSON."""
+    if Path(path, LIBRARY_FILE).is_file():
+        path = Path(path, LIBRARY_FILE)
     with located(path):
         return parse_library(inputs.read_text(path), language)
+
+
+def read_libraries(
+    path: PathLike,
+    language: Language = SHAPE_ASSEMBLY,
+    *,
+    on_error: Callable[[InputError], None] | None = None,
+) -> dict[str, Library]:
+    """Reads a library file, or those in a folder or a zip, and returns them by path.
+
+    A folder that has a `library.txt` and a run's other files stands for that one library.
+    """
+    files = inputs.find_files([path], {".txt", ".py", ".json"})
+    paths = {file.path for file in files}
+    marked = {p.parent for p in paths if p.name in ("summary.json", "checkpoint.json")}
+    runs = {folder for folder in marked if folder / LIBRARY_FILE in paths}
+    files = [f for f in files if f.path.name == LIBRARY_FILE or runs.isdisjoint(f.path.parents)]
+    libraries = _read_each(files, lambda text, _: parse_library(text, language), on_error)
+    return {str(files[index].path): library for index, library in libraries.items()}
+
+
+def read_language(path: PathLike) -> Language:
+    """Reads the description of a language."""
+    with located(path):
+        return parse_language(inputs.read_text(path))
 
 
 def read_programs(
@@ -49,23 +82,48 @@ def read_programs(
     """
     paths = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
     files = inputs.find_files(paths, {".txt"})
-    programs, errors = [], []
-    for file, name in zip(files, inputs.distinct_names([file.path for file in files]), strict=True):
-        try:
-            with located(file.path):
-                text = inputs.decode(file.read())
-                if len(files) == 1 or syntax.marked_kind(text) in (None, "program"):
-                    programs.append(parse_program(text, name, library))
-        except InputError as error:
-            errors.append(error)
+    names = inputs.distinct_names([file.path for file in files])
 
-    if len(files) == 1 and errors:
-        raise errors[0]
-    if errors and on_error is None:
-        advice = f"{len(errors)} of {len(files)} files are bad; mend them or pass --skip_bad"
-        raise InputError("\n".join([*map(str, errors), advice]))
-    for fault in errors if on_error else ():
-        on_error(fault)  # type: ignore[misc]
+    def parse(text: str, index: int) -> Program | None:
+        is_other = len(files) > 1 and syntax.marked_kind(text) not in (None, "program")
+        return None if is_other else parse_program(text, names[index], library)
+
+    programs = [program for program in _read_each(files, parse, on_error).values() if program]
     if not programs:
         raise InputError("holds no program that can be read", file=", ".join(map(str, paths)))
     return programs
+
+
+def write_programs(
+    folder: PathLike, programs: Iterable[Program], *, classic: bool = False, overwrite: bool = False
+) -> None:
+    """Writes `NAME.txt` for each program: as it is, or without macros in the classic dialect."""
+    write = dialects.format_classic if classic else program_text.format_program
+    with outputs.write_folder(folder, overwrite=overwrite) as staged:
+        for program in programs:
+            path = staged / f"{program.name}.txt"
+            if path.parent != staged or path.exists():
+                raise InputError(f"a file cannot be named {quoted(program.name)}, or not twice")
+            path.write_bytes(write(program).encode())
+
+
+def _read_each(
+    files: Sequence[inputs.InputFile],
+    parse: Callable[[str, int], Parsed],
+    on_error: Callable[[InputError], None] | None,
+) -> dict[int, Parsed]:
+    """Parses every file, by index, so that all the bad ones can be named at once."""
+    parsed = {}
+    errors: list[InputError] = []
+    for index, file in enumerate(files):
+        try:
+            with located(file.path):
+                parsed[index] = parse(inputs.decode(file.read()), index)
+        except InputError as error:
+            if len(files) == 1:
+                raise
+            (on_error or errors.append)(error)
+    if errors:
+        advice = f"{len(errors)} of {len(files)} files are bad; mend them or pass --skip_bad"
+        raise InputError("\n".join([*map(str, errors), advice]))
+    return parsed

@@ -1,5 +1,6 @@
 """Everything that the commands print. Results go to stdout; progress and notes go to stderr."""
 
+import csv
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,7 +8,7 @@ from contextlib import contextmanager
 
 from shapemod_jax.errors import printable
 
-_LOG_SECONDS = 3.0  # Between lines of progress, when they go to a file and not to a terminal.
+_LOG_SECONDS = 2.0  # Between lines of progress, when they go to a file and not to a terminal.
 
 
 def say(text: str) -> None:
@@ -22,6 +23,10 @@ def note(text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Prints a table: the first column as text, the others as numbers."""
 
@@ -34,9 +39,24 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         say("  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]))
 
 
+def csv_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints CSV. Text that a spreadsheet would run as a formula is led by an apostrophe."""
+
+    def cell(value: object) -> object:
+        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if is_formula else value
+
+    if _speaks():
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerows(map(cell, row) for row in (headings, *rows))
+
+
 @contextmanager
-def progress() -> Iterator[Callable[[str, float], None]]:
-    """Yields `update(text, share_done)`, which moves a bar on a terminal or else logs lines."""
+def progress(*, after: float = 0.0) -> Iterator[Callable[[str, float], None]]:
+    """Yields `update(text, share_done)`, which moves a bar on a terminal or else logs lines.
+
+    Nothing is logged for work that ends within `after` seconds, and its bar is cleared away.
+    """
     if not (sys.stderr.isatty() and _speaks()):
         started = time.monotonic()
         logged = -_LOG_SECONDS
@@ -44,7 +64,7 @@ def progress() -> Iterator[Callable[[str, float], None]]:
         def log(text: str, done: float) -> None:
             nonlocal logged
             elapsed = time.monotonic() - started
-            if elapsed - logged >= _LOG_SECONDS or done >= 1:
+            if elapsed >= after and (elapsed - logged >= _LOG_SECONDS or done >= 1):
                 logged = elapsed
                 note(f"[{elapsed:4.0f} s {done:4.0%}] {printable(text)}")
 
@@ -61,7 +81,10 @@ def progress() -> Iterator[Callable[[str, float], None]]:
         bars.TimeElapsedColumn(),
         bars.TimeRemainingColumn(),
     )
-    with bars.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+    console = Console(stderr=True)
+    with bars.Progress(
+        *columns, console=console, transient=after > 0, redirect_stdout=False
+    ) as bar:
         task = bar.add_task("Starting", total=1.0)
         yield lambda text, done: bar.update(task, description=printable(text), completed=done)
 

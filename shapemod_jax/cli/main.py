@@ -23,7 +23,7 @@ def run() -> None:
     """The entry point of `shapemod` and of `launch.py`."""
 
     def leave_flags_to_the_command(argv: list[str]) -> list[str]:
-        absl_flags.FLAGS(argv[:1])
+        absl_flags.FLAGS([argv[0], "--verbosity=-1"])  # Warnings only, from Orbax too.
         return argv[1:]
 
     app.run(main, flags_parser=leave_flags_to_the_command)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import ast
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
 from absl import flags as absl_flags
 from absl.flags import FlagValues
 
 import shapemod_jax as sm
 from shapemod_jax.cli import console
-from shapemod_jax.errors import InputError
+from shapemod_jax.errors import InputError, quoted
 
 
 def define_programs(flags: FlagValues, *, otherwise: str | None = None) -> None:
@@ -17,7 +22,7 @@ def define_programs(flags: FlagValues, *, otherwise: str | None = None) -> None:
     absl_flags.DEFINE_multi_string("programs", None, text, flag_values=flags)
     if not otherwise:
         require(flags, "programs")
-    text = "Leave out programs that cannot be read, with a warning, and do not stop."
+    text = "Leave out files that cannot be read, with a warning, and do not stop."
     absl_flags.DEFINE_bool("skip_bad", False, text, flag_values=flags)
 
 
@@ -40,21 +45,74 @@ def define_seed(flags: FlagValues) -> None:
     absl_flags.DEFINE_integer("seed", 0, text, 0, 2**31 - 1, flag_values=flags)
 
 
+def define_language(flags: FlagValues) -> None:
+    text = "A TOML file that describes the programs' language, if it is not ShapeAssembly."
+    absl_flags.DEFINE_string("language", None, text, flag_values=flags)
+
+
+def define_objective(flags: FlagValues) -> None:
+    text = "The objective's weights. 'editing' prices floats higher, to leave fewer."
+    absl_flags.DEFINE_enum("preset", "standard", ["standard", "editing"], text, flag_values=flags)
+    text = "NAME=VALUE for macro, call, reference, number, choice, boolean, error or tolerance."
+    absl_flags.DEFINE_multi_string("weight", [], f"{text} May be repeated.", flag_values=flags)
+
+
 def require(flags: FlagValues, name: str) -> None:
     absl_flags.register_validator(name, bool, "is required", flag_values=flags)
 
 
 def library(flags: FlagValues) -> sm.Library:
     """The library that `--library` names, or the one without macros."""
-    from shapemod_jax.assembly.commands import NO_MACROS
+    spoken = language(flags)
+    return sm.read_library(flags.library, spoken) if flags.library else sm.Library(spoken)
 
-    return sm.read_library(flags.library) if flags.library else NO_MACROS
+
+def language(flags: FlagValues) -> sm.Language:
+    from shapemod_jax.assembly.commands import SHAPE_ASSEMBLY
+
+    given = "language" in flags and flags.language
+    return sm.read_language(given) if given else SHAPE_ASSEMBLY
+
+
+def objective(flags: FlagValues) -> sm.Objective:
+    from shapemod_jax.discovery.objective import PRESETS
+
+    weights = dataclasses.asdict(PRESETS[flags.preset])
+    for name, value in assignments(flags.weight).items():
+        if name not in weights or not isinstance(value, int | float):
+            raise InputError(f"--weight takes NAME=NUMBER, with a NAME of {', '.join(weights)}")
+        weights[name] = float(value)
+    return sm.Objective(**weights)
+
+
+def assignments(texts: Iterable[str]) -> dict[str, Any]:
+    """Reads `NAME=VALUE` flags. A value is a Python literal, or else text."""
+    values = {}
+    for text in texts:
+        name, equals, value = map(str.strip, text.partition("="))
+        if not equals:
+            raise InputError(f"expected NAME=VALUE, found {quoted(text)}")
+        try:
+            values[name] = ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
+        except (ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
+            values[name] = value
+    return values
 
 
 def programs(flags: FlagValues, library: sm.Library) -> list[sm.Program]:
     """The programs that `--programs` names."""
+    return sm.read_programs(flags.programs, library, on_error=on_error(flags))
 
-    def skip(error: InputError) -> None:
-        console.note(f"Skipped {error}")
 
-    return sm.read_programs(flags.programs, library, on_error=skip if flags.skip_bad else None)
+def on_error(flags: FlagValues) -> Callable[[InputError], None] | None:
+    """What to do about a bad file among several: warn with `--skip_bad`, or else stop."""
+    return (lambda error: console.note(f"Skipped {error}")) if flags.skip_bad else None
+
+
+def note_bounded(names: Sequence[str]) -> None:
+    if names:
+        listed = ", ".join(map(quoted, names[:3])) + ", ..." * (len(names) > 3)
+        console.note(
+            f"Notice: {len(names):,} of the programs ({listed}) have too many orders to search them "
+            "all. A bounded set was searched, so their costs are upper bounds."
+        )

@@ -1,5 +1,6 @@
 """Sets JAX up before its first use: the compilation cache, CPU devices and other hosts."""
 
+import logging
 import os
 import sys
 from pathlib import Path
@@ -34,6 +35,7 @@ def define_devices(flags: FlagValues, *, split_cpu: bool = True) -> None:
 
 def start(flags: FlagValues) -> None:
     """Applies the flags. The user's own JAX and XLA variables take precedence."""
+    logging.getLogger("jax").setLevel(logging.WARNING)  # absl shows its INFO lines otherwise.
     if "jax" not in sys.modules:
         _use_compilation_cache()
         chosen = "device_count" in os.environ.get("XLA_FLAGS", "")

@@ -31,7 +31,7 @@ def blank(floats: int, codes: int, language: Language) -> Sketch:
 
 
 def sketch_of(macro: Macro, language: Language, floats: int, codes: int) -> Sketch:
-    """The sketch of a macro that calls commands only. Its parameters become its first free slots."""
+    """The sketch of a macro that calls commands only. Parameters become its first free slots."""
     form = form_of(macro, language)
     sketch = blank(floats, codes, language)
     pivots: list[int] = []

@@ -1,6 +1,6 @@
 """Rewrite programs without macros, in the classic dialect that the authors' tools run.
 
-Writes OUT/NAME.txt for each program.
+Writes OUT/NAME.txt for each program. Other languages keep their one dialect.
 """
 
 from absl.flags import FlagValues
@@ -13,13 +13,13 @@ from shapemod_jax.cli import console, options
 def define(flags: FlagValues) -> None:
     options.define_programs(flags)
     options.define_library(flags, "The macros that the programs call.")
+    options.define_language(flags)
     options.define_out(flags, "The folder to write.")
 
 
 def run(flags: FlagValues) -> None:
     outputs.check_free(flags.out, overwrite=flags.overwrite)
-    programs = options.programs(flags, options.library(flags))
-    with outputs.write_folder(flags.out, overwrite=flags.overwrite) as folder:
-        for program in programs:
-            (folder / f"{program.name}.txt").write_bytes(sm.format_classic(program).encode())
-    console.say(f"Expanded {len(programs):,} programs into {flags.out}")
+    library = options.library(flags)
+    programs = list(map(sm.expand, options.programs(flags, library)))
+    sm.write_programs(flags.out, programs, classic=not flags.language, overwrite=flags.overwrite)
+    console.say(f"Expanded {console.counted(len(programs), 'program')} into {flags.out}")

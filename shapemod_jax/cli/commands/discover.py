@@ -1,0 +1,70 @@
+"""Find macros that make a collection of programs short.
+
+Writes library.txt, shapemod_dsl.py, programs/NAME.txt, summary.json and report.html to OUT.
+While it runs, OUT/library.txt is the best library so far. If it is stopped, the same command
+goes on from the last round.
+"""
+
+from pathlib import Path
+
+from absl import flags as absl_flags
+from absl.flags import FlagValues
+
+import shapemod_jax as sm
+from shapemod_jax.cli import console, options, runtime
+
+
+def define(flags: FlagValues) -> None:
+    options.define_programs(flags, otherwise="the built-in furniture")
+    options.define_out(flags, "The run folder.")
+    text = "Ours, the paper's Algorithm 1, or the paper's baseline."
+    methods = ["default", "paper", "baseline"]
+    absl_flags.DEFINE_enum("method", "default", methods, text, flag_values=flags)
+    options.define_seed(flags)
+    options.define_library(flags, "Macros to keep, and to go on from.")
+    options.define_language(flags)
+    options.define_objective(flags)
+    text = "The most parameters that a new macro may have."
+    absl_flags.DEFINE_integer("max_parameters", 10, text, 0, 64, flag_values=flags)
+    text = "The fewest programs that a new macro must fit."
+    absl_flags.DEFINE_integer("min_shapes", 20, text, 1, flag_values=flags)
+    text = "NAME=VALUE for a setting of the method, such as rounds=30. May be repeated."
+    absl_flags.DEFINE_multi_string("set", [], text, flag_values=flags)
+    runtime.define_devices(flags)
+
+
+def run(flags: FlagValues) -> None:
+    if flags.language and not flags.programs:
+        raise sm.InputError("--language needs --programs; the built-in furniture is ShapeAssembly")
+    library, out = options.library(flags), Path(flags.out)
+    programs = options.programs(flags, library) if flags.programs else sm.furniture()
+    try:
+        with console.progress() as progress:
+            found = sm.discover(
+                programs,
+                out=out,
+                method=flags.method,
+                seed=flags.seed,
+                library=library,
+                objective=options.objective(flags),
+                max_parameters=flags.max_parameters,
+                min_shapes=flags.min_shapes,
+                settings=options.assignments(flags.set),
+                overwrite=flags.overwrite,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        if (out / "checkpoint.json").exists():
+            again = "The same command, without --overwrite, goes on from here."
+            console.note(f"The best library so far is {out / 'library.txt'}. {again}")
+        raise
+
+    options.note_bounded(found.bounded)
+    before, after = found.before.figures(), found.after.figures()
+    console.table(["", *before], [["before", *before.values()], ["after", *after.values()]])
+    if not found.library.macros:
+        console.say(
+            f"The library is empty: no macro both fits {flags.min_shapes} programs (--min_shapes) "
+            f"and pays for itself. There are {len(programs):,}."
+        )
+    console.say(f"Library: {out / 'library.txt'}\nReport:  {out / 'report.html'}")

@@ -1,0 +1,48 @@
+"""Rewrite programs with a library's macros.
+
+Writes OUT/NAME.txt for each program: the cheapest version over all valid orders and respellings.
+"""
+
+import statistics
+
+from absl import flags as absl_flags
+from absl.flags import FlagValues
+
+import shapemod_jax as sm
+from shapemod_jax import outputs
+from shapemod_jax.cli import console, options, runtime
+
+
+def define(flags: FlagValues) -> None:
+    options.define_programs(flags)
+    options.define_library(flags, "The macros to use.", required=True)
+    options.define_out(flags, "The folder to write.")
+    text = "No corner of a shape may move further than this; a shape is about 2 across."
+    absl_flags.DEFINE_float("max_drift", None, text, lower_bound=0, flag_values=flags)
+    options.define_language(flags)
+    options.define_objective(flags)
+    runtime.define_devices(flags)
+
+
+def run(flags: FlagValues) -> None:
+    from shapemod_jax import devices
+    from shapemod_jax.refactoring import refactor_prepared
+
+    outputs.check_free(flags.out, overwrite=flags.overwrite)
+    library = options.library(flags)
+    scorer = sm.Scorer(options.programs(flags, library), objective=options.objective(flags))
+    programs, objective, unbounded, drifts = refactor_prepared(
+        scorer, library, flags.max_drift, measure=True
+    )
+    if devices.is_writer():
+        sm.write_programs(flags.out, programs, overwrite=flags.overwrite)
+    options.note_bounded(scorer.bounded)
+    console.say(f"Refactored {console.counted(len(programs), 'program')} into {flags.out}")
+    console.say(f"Objective: {objective:.2f}")
+    if drifts is not None:
+        console.say(f"Drift: median {statistics.median(drifts):.4f}, at most {max(drifts):.4f}")
+    if flags.max_drift is not None:
+        cost = objective - unbounded
+        console.say(
+            f"The bound on drift costs {cost:.2f}: without it the objective is {unbounded:.2f}"
+        )
