@@ -7,16 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shapemod_jax import loading, refactoring
 from shapemod_jax.assembly import parameters
 from shapemod_jax.assembly.commands import BBOX
 from shapemod_jax.assembly.parameters import HEADER
 from shapemod_jax.editor.ranges import Range
-from shapemod_jax.editor.rig import ROOT_BBOX, Place, Rig, call_at, follow_parents
+from shapemod_jax.editor.rig import ROOT_BBOX, Place, Rig, call_at, follow_parents, with_macros
 from shapemod_jax.errors import InputError
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.language.program import Program, expand
-from shapemod_jax.language.program_text import format_program
 
 _DECIMALS = 6  # Of a float that the editor computes: a fitted value, or the end of a range.
 _SAME_SHAPE = 0.002  # How far a corner may move when an edited program gets its macros back.
@@ -45,7 +43,7 @@ class Draft:
 
     def __init__(self, program: Program) -> None:
         self.library = program.library
-        self.now = self._opened = Version.of(_checked(program))
+        self.now = self._opened = Version.of(follow_parents(program))
         self.selection = ROOT_BBOX
         self._past: list[Version] = []
         self._future: list[Version] = []
@@ -132,7 +130,7 @@ class Draft:
         calls[place.call] = call._replace(arguments=arguments)
         subprograms[place.subprogram] = subprograms[place.subprogram]._replace(calls=tuple(calls))
         program = dataclasses.replace(self.now.program, subprograms=tuple(subprograms))
-        self._step(Version.of(_checked(program)))
+        self._step(Version.of(follow_parents(program)))
 
     def use_macros(self, wanted: bool) -> None:
         """Rewrites the same shape with macros or without. Edits that no macro fits stay plain."""
@@ -144,8 +142,7 @@ class Draft:
             self._step(self.now.folded)
         else:
             drift = _SAME_SHAPE * self.now.rig.ranges.unit
-            [program] = refactoring.refactor([self.now.program], self.library, max_drift=drift)
-            self._step(Version.of(_checked(program)))
+            self._step(Version.of(*with_macros([self.now.program], self.library, drift)))
 
     def undo(self) -> None:
         if self._past:
@@ -175,16 +172,6 @@ class Draft:
         before, self.now, self._dragged = self.now, version, None
         if _outline(before.program) != _outline(version.program):
             self.select(_counterpart(self.selection, before, version))
-
-
-def _checked(program: Program) -> Program:
-    """Makes each child's bbox follow its parent, and refuses what could not be read back."""
-    program = follow_parents(program)
-    try:
-        loading.parse_program(format_program(program), program.name, program.library)
-    except InputError as error:
-        raise InputError(error.cause) from None  # Its line is of a text that nobody has seen.
-    return program
 
 
 def _outline(program: Program) -> Hashable:

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from shapemod_jax import devices
+from shapemod_jax import devices, loading
 from shapemod_jax.assembly import packing, parameters
 from shapemod_jax.assembly.commands import CUBOID
 from shapemod_jax.assembly.parameters import HEADER
 from shapemod_jax.editor.ranges import Ranges
 from shapemod_jax.errors import InputError
 from shapemod_jax.geometry.boxes import Boxes
-from shapemod_jax.language.library import Call
+from shapemod_jax.language.library import Call, Library
 from shapemod_jax.language.program import Program, expand
+from shapemod_jax.language.program_text import format_program
+from shapemod_jax.refactoring import refactor
 
 MOST_CUBOIDS = 512  # The real data has up to 51 leaves.
 MOST_FLOATS = 2_048  # Without macros.
@@ -82,8 +84,32 @@ def call_at(program: Program, place: Place) -> Call:
 
 
 def follow_parents(program: Program) -> Program:
-    """Makes each child's bbox the size of its parent's cuboid, as any move of a slider would."""
-    return parameters.with_values(program, parameters.values(program))
+    """Makes each child's bbox the size of its parent's cuboid, as any move of a slider would.
+
+    Refuses a program that could not then be read back, such as one with a side below zero.
+    """
+    program = parameters.with_values(program, parameters.values(program))
+    try:
+        loading.parse_program(format_program(program), program.name, program.library)
+    except InputError as error:
+        raise InputError(error.cause) from None  # Its line is of a text that nobody has seen.
+    return program
+
+
+def with_macros(
+    programs: Sequence[Program], library: Library, max_drift: float | None
+) -> list[Program]:
+    """Refactors programs for editing: each child's bbox follows its parent."""
+    found = []
+    for plain, program in zip(
+        programs, refactor(programs, library, max_drift=max_drift), strict=True
+    ):
+        try:
+            found.append(follow_parents(program))
+        except InputError:
+            # An inexact call shrank a cuboid, and left no room for what its child takes off it.
+            found += refactor([plain], library, max_drift=0)
+    return found
 
 
 def checked_layout(program: Program) -> packing.Layout:

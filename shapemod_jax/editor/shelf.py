@@ -4,10 +4,9 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from shapemod_jax import refactoring
 from shapemod_jax.assembly.commands import SHAPE_ASSEMBLY
 from shapemod_jax.editor.draft import Draft
-from shapemod_jax.editor.rig import Place, checked_layout
+from shapemod_jax.editor.rig import Place, checked_layout, with_macros
 from shapemod_jax.errors import InputError, located
 from shapemod_jax.inputs import PathLike
 from shapemod_jax.language.library import Library
@@ -46,7 +45,7 @@ class Shelf:
             else:
                 plain[index] = expand(program)
         if plain and self.library.public:
-            found = refactoring.refactor(list(plain.values()), self.library, max_drift=MAX_DRIFT)
+            found = with_macros(list(plain.values()), self.library, MAX_DRIFT)
         else:
             found = [dataclasses.replace(p, library=self.library) for p in plain.values()]
         self._opened.update(zip(plain, found, strict=True))

@@ -157,6 +157,28 @@ def test_a_plain_program_is_refactored_on_opening_and_examples_are_found(stool, 
     assert shelf.example("wedge", 0) is None
 
 
+def test_refactoring_never_leaves_a_child_without_room():
+    library = sm.parse_library("""
+def post(height):
+    part = Cuboid(0.1, height, 0.1, True)
+
+def inset(margin):
+    part = Cuboid(bbox.w - margin, bbox.h, bbox.d, True)
+""")
+    text = """
+Assembly Program_0 {
+    bbox = Cuboid(1, 1, 1)
+    child = Cuboid(0.14, 0.5, 0.1, True)
+}
+Assembly child {
+    bbox = Cuboid(0.14, 0.5, 0.1)
+    part = Cuboid(0.02, 0.5, 0.1, True)
+}"""
+    draft = Shelf([sm.parse_program(text)], library).draft(0)
+    np.testing.assert_allclose(draft.now.boxes.size, [[0.02, 0.5, 0.1]], atol=1e-6)
+    assert [name for _, name in macro_calls(draft.now.program)] == ["inset"]
+
+
 def test_a_shape_past_the_limit_is_refused_by_name():
     row = "c{} = Cuboid(0.1, 0.1, 0.1)\ntranslate(X, 200, 0.9)\n"
     text = "bbox = Cuboid(1, 1, 1)\n" + "".join(map(row.format, range(3)))

@@ -1,0 +1,156 @@
+"""A simulation of the editing study, with no people: each move is the best of any one slider.
+
+Start and target are validation shapes that have the same structure once refactored. Both
+conditions start from the same geometry. The target is the shape as the data has it, which macros
+may be unable to match exactly.
+"""
+
+import hashlib
+import itertools
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from absl import flags
+
+import shapemod_jax as sm
+from experiments import editing_plots, harness
+from shapemod_jax import devices
+from shapemod_jax.assembly import parameters
+from shapemod_jax.editor.draft import Draft
+from shapemod_jax.editor.participants import CONDITIONS
+from shapemod_jax.editor.study import Task, draw_tasks
+from shapemod_jax.editor.targets import Loss, Target, make_target
+
+PAIRS = flags.DEFINE_integer("pairs", 20, "Pairs of each category, at most.", 1)
+MOVES = flags.DEFINE_integer("moves", 30, "Moves on each pair.", 1)
+LIBRARIES = flags.DEFINE_string(
+    "libraries", None, "A folder of CATEGORY.txt libraries. Without it: the published ones."
+)
+
+NAME = "simulated_user"
+_NUDGES = np.outer((-1, 1), 2.5 ** -np.arange(1.0, 6)).ravel()  # As shares of a slider's range.
+_FINALISTS = 4  # Sliders whose best nudge is then refined.
+_REFINED = 2.5 ** np.linspace(-1, 1, 15)  # As multiples of that nudge.
+_CHUNK = 64
+
+
+def main() -> None:
+    figure, plots = editing_plots.panels(len(harness.CHOSEN.value))
+    rows = []
+    for category, plot in zip(harness.CHOSEN.value, plots, strict=True):
+        runs = _category(category)
+        for condition in CONDITIONS:
+            curves = np.array([run[condition]["distances"] for run in runs])
+            editing_plots.band(plot, np.arange(MOVES.value + 1), curves, condition)
+            sliders = float(np.mean([run[condition]["sliders"] for run in runs]))
+            row = {"shapes": f"{category}, {condition}", "pairs": len(runs), "sliders": sliders}
+            rows.append(row | _summary(curves))
+        rows.append({"shapes": f"{category}, difference"} | _difference(runs))
+        plot.set(title=category, xlabel="slider moves", ylim=(0, None))
+        plot.legend(frameon=False)
+    figure.suptitle("A simulation: the best single slider at each move (mean and 95% interval)")
+    figure.supylabel("corner distance")
+    editing_plots.save(figure, harness.folder(NAME) / "distance.png")
+    harness.publish(NAME, rows)
+
+
+def simulate(start: sm.Program, target: Target, moves: int) -> list[float]:
+    """The distance at first and after each move. The user stops when no move helps."""
+    draft = Draft(start)
+    # The editor pads generously, to compile once. Thousands of trials are worth a closer fit.
+    floats = len(draft.now.rig.shape.values)
+    shape = devices.take(parameters.parametrise([draft.now.program], floats=floats), 0)
+    distances = [target.distance(draft.now.boxes)]
+    for _ in range(moves):
+        draft.slide(*best_move(draft, shape, target))
+        distance = target.distance(draft.now.boxes)
+        if distance >= distances[-1]:
+            break
+        distances.append(distance)
+    return distances + distances[-1:] * (moves + 1 - len(distances))
+
+
+def best_move(draft: Draft, shape: parameters.Parametric, target: Target) -> tuple[int, float]:
+    """Nudges every slider by several amounts, then searches the best few more finely."""
+    rig, values = draft.now.rig, np.array(draft.now.values)
+    low, high = np.array([rig.ranges.sensible(draft.now.values, i) for i in range(len(values))]).T
+    loss, goal = target.loss(draft.now.boxes)
+
+    def attempt(sliders: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each slider, the best of its row of shifts and the loss there."""
+        tried = np.clip(values[sliders, None] + shifts, low[sliders, None], high[sliders, None])
+        trials = np.tile(rig.padded(draft.now.values), (tried.size, 1))
+        trials[np.arange(tried.size), sliders.repeat(tried.shape[1])] = tried.ravel()
+        chunks = np.resize(trials, (-(-len(trials) // _CHUNK), _CHUNK, trials.shape[1]))
+        losses = np.concatenate([_losses(loss, goal, shape, chunk) for chunk in chunks])
+        losses = losses[: tried.size].reshape(tried.shape)
+        return tried[np.arange(len(tried)), losses.argmin(axis=1)], losses.min(axis=1)
+
+    nudged, losses = attempt(np.arange(len(values)), np.outer(high - low, _NUDGES))
+    finalists = np.argsort(losses)[:_FINALISTS]
+    refined, losses = attempt(finalists, np.outer((nudged - values)[finalists], _REFINED))
+    return int(finalists[losses.argmin()]), float(refined[losses.argmin()])
+
+
+@partial(jax.jit, static_argnums=0)
+def _losses(loss: Loss, goal: Any, shape: parameters.Parametric, trials: jax.Array) -> jax.Array:
+    def of(floats: jax.Array) -> jax.Array:
+        return loss(parameters.run(shape, floats), shape.offset.leaves, goal)
+
+    return jax.vmap(of)(trials)
+
+
+def _category(category: str) -> list[dict[str, Any]]:
+    library = (
+        sm.read_library(Path(LIBRARIES.value, f"{category}.txt"))
+        if LIBRARIES.value
+        else harness.published(category)
+    )
+    digest = hashlib.sha256(sm.format_library(library).encode()).hexdigest()[:8]
+    programs = {program.name: program for program in harness.programs(category, "val")}
+    tasks = draw_tasks(list(programs.values()), library, np.random.default_rng(0))
+    runs = [
+        harness.remembered(
+            NAME,
+            f"{category}-{digest}-{task.start.name}-{task.target.name}-{MOVES.value}",
+            partial(_both_conditions, task, programs[task.target.name]),
+        )
+        for task in itertools.islice(tasks, PAIRS.value)
+    ]
+    if not runs:
+        raise sm.InputError(f"no two validation shapes of {category} have the same structure")
+    return runs
+
+
+def _both_conditions(task: Task, real_target: sm.Program) -> dict[str, Any]:
+    target = make_target(real_target)
+    return {
+        condition: {
+            "sliders": len(parameters.sites(start)),
+            "distances": simulate(start, target, MOVES.value),
+        }
+        for condition, start in zip(CONDITIONS, (task.start, sm.expand(task.start)), strict=True)
+    }
+
+
+def _checkpoints() -> list[int]:
+    return sorted({min(moves, MOVES.value) for moves in (0, 5, 10, MOVES.value)})
+
+
+def _summary(curves: np.ndarray) -> dict[str, Any]:
+    return {f"after {moves}": f"{curves[:, moves].mean():.3f}" for moves in _checkpoints()}
+
+
+def _difference(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Macros less no macros, pair by pair, which is far sharper than the two bands."""
+    gaps = [np.subtract(*(run[condition]["distances"] for condition in CONDITIONS)) for run in runs]
+    mean, margin = editing_plots.mean_and_margin(gaps)
+    return {f"after {n}": f"{mean[n]:+.3f} ± {margin[n]:.3f}" for n in _checkpoints()[1:]}
+
+
+if __name__ == "__main__":
+    harness.launch(main, split_cpu=False)

@@ -1,0 +1,84 @@
+"""A viser server on the loopback address that gives each browser tab a state of its own."""
+
+import contextlib
+import io
+import os
+import socket
+import threading
+from collections.abc import Callable
+from typing import Self
+
+import viser
+
+from shapemod_jax.editor.page.inbox import Inbox
+from shapemod_jax.errors import InputError
+
+HOST = "127.0.0.1"
+_BLUE = (37, 99, 235)
+
+
+class Server:
+    """Serves until it is closed. Use it in a `with` block."""
+
+    def __init__(self, open_tab: Callable[[Inbox], object], *, port: int) -> None:
+        check_port(port)
+        with contextlib.redirect_stdout(io.StringIO()):  # viser prints a banner.
+            self._viser = _Unshared(HOST, port, label="shapemod", verbose=False)
+        self._inboxes: dict[int, Inbox] = {}
+        self._closed = threading.Event()
+        gui, scene = self._viser.gui, self._viser.scene
+        gui.configure_theme(show_share_button=False, show_logo=False, brand_color=_BLUE)
+        scene.set_up_direction("+y")
+        scene.configure_environment_map(None)
+        scene.configure_default_lights(enabled=False, cast_shadow=False)
+        scene.add_light_ambient("/ambient", intensity=1.3)
+        scene.add_light_directional("/sun", intensity=2.2, position=(0.3, 1.0, 0.7))
+
+        @self._viser.on_client_connect
+        async def _(client: viser.ClientHandle) -> None:
+            inbox = self._inboxes[client.client_id] = Inbox(client)
+            inbox.post(open_tab, inbox)
+
+        @self._viser.on_client_disconnect
+        async def _(client: viser.ClientHandle) -> None:
+            if inbox := self._inboxes.pop(client.client_id, None):
+                inbox.close()
+
+    @property
+    def url(self) -> str:
+        return f"http://{HOST}:{self._viser.get_port()}"
+
+    def wait(self) -> None:
+        """Blocks until the server is closed or the process is interrupted."""
+        while not self._closed.wait(1.0):  # On Windows, a wait without end ignores Ctrl+C.
+            pass
+
+    def close(self) -> None:
+        for inbox in list(self._inboxes.values()):
+            inbox.close()
+        with contextlib.redirect_stdout(io.StringIO()):
+            self._viser.stop()
+        self._closed.set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def check_port(port: int) -> None:
+    """Refuses a port that is taken. viser would move to another without a word."""
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        reason = os.strerror(error.errno).lower() if error.errno else error
+        advice = "choose another with --port, or pass --port 0 for any free one"
+        raise InputError(f"port {port} cannot be used ({reason}); {advice}") from None
+
+
+class _Unshared(viser.ViserServer):
+    """Hiding the share button is not enough: the server would still open a tunnel if asked."""
+
+    def request_share_url(self, verbose: bool = True) -> None:
+        return None

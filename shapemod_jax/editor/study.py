@@ -1,0 +1,135 @@
+"""The paper's editing study as a folder: its settings and its tasks.
+
+study.json                  the format, the time limit and the seed
+tasks/N/                    start.txt, target.txt and library.txt; task 0 is for practice
+participants/NUMBER.jsonl   one event a line
+"""
+
+import itertools
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from shapemod_jax import inputs, loading, outputs
+from shapemod_jax.assembly.executor import execute
+from shapemod_jax.editor.pairing import pair
+from shapemod_jax.editor.rig import with_macros
+from shapemod_jax.editor.shelf import macro_calls
+from shapemod_jax.editor.twins import structure, twins
+from shapemod_jax.errors import InputError
+from shapemod_jax.inputs import PathLike
+from shapemod_jax.language.library import Library
+from shapemod_jax.language.library_text import format_library
+from shapemod_jax.language.program import Program, expand
+from shapemod_jax.language.program_text import format_program
+
+FORMAT = 1
+SETTINGS = "study.json"
+
+_SEARCHED = 600  # Programs of a collection in which pairs are looked for.
+_LEAST_LEAVES = 4
+_LEAST_DISTANCE = 0.05  # A pair that starts closer is no task.
+
+
+class Task(NamedTuple):
+    """Two programs with macros that differ only in their floats."""
+
+    start: Program
+    target: Program
+
+
+class Study(NamedTuple):
+    folder: Path
+    tasks: list[Task]  # The first is for practice, and is neither timed nor logged.
+    minutes: float
+    seed: int
+
+
+def plan_study(
+    collections: Sequence[tuple[Sequence[Program], Library]],
+    out: PathLike,
+    *,
+    tasks: int = 6,
+    minutes: float = 10.0,
+    seed: int = 0,
+) -> Study:
+    """Draws tasks from each collection of programs in turn, and writes a new study's folder."""
+    try:
+        outputs.check_free(out)
+    except InputError:  # Its advice is to overwrite, but logs of people cannot be made again.
+        raise InputError("already holds something; choose another folder", file=out) from None
+    if tasks < 1 or not 0 < minutes < np.inf:
+        raise InputError("a study needs at least one task, and a time limit above zero")
+    rng = np.random.default_rng(seed)
+    supplies = [
+        draw_tasks(_sample(programs, rng), library, rng) for programs, library in collections
+    ]
+    rounds = itertools.chain.from_iterable(itertools.zip_longest(*supplies))
+    drawn = list(itertools.islice(filter(None, rounds), tasks + 1))
+    if len(drawn) <= tasks:
+        raise InputError(
+            f"found {len(drawn)} pairs of programs that use macros and have the same structure, "
+            f"but {tasks} tasks and a practice need {tasks + 1}; give more programs or fewer tasks"
+        )
+    with outputs.write_folder(out) as folder:
+        settings = {"format": FORMAT, "minutes": minutes, "seed": seed}
+        outputs.write_file(folder / SETTINGS, json.dumps(settings, indent=1))
+        for number, task in enumerate([drawn[-1], *drawn[:-1]]):
+            own = folder / "tasks" / str(number)
+            outputs.write_file(own / "library.txt", format_library(task.start.library))
+            outputs.write_file(own / "start.txt", format_program(task.start))
+            outputs.write_file(own / "target.txt", format_program(task.target))
+    return read_study(out)
+
+
+def read_study(folder: PathLike) -> Study:
+    """Reads a study's folder. Its tasks may have been replaced by hand."""
+    path = Path(folder, SETTINGS)
+    text = inputs.read_text(path)
+    try:
+        settings = json.loads(text)
+        check_format(settings["format"], path)
+        minutes, seed = float(settings["minutes"]), abs(int(settings["seed"]))
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, OverflowError):
+        raise InputError("expected JSON with format, minutes and seed", file=path) from None
+    numbered = (Path(folder, "tasks", str(number)) for number in itertools.count())
+    tasks = [_read_task(own) for own in itertools.takewhile(Path.is_dir, numbered)]
+    if len(tasks) < 2:
+        raise InputError("needs tasks/0, for practice, and at least tasks/1", file=folder)
+    return Study(Path(folder), tasks, minutes, seed)
+
+
+def draw_tasks(
+    programs: Sequence[Program], library: Library, rng: np.random.Generator
+) -> Iterator[Task]:
+    """Both ends are refactored, so that the target can be reached with macros and without."""
+    found = with_macros([expand(program) for program in programs], library, None)
+    for indices in twins(found, rng):
+        task = Task(*(found[index] for index in indices))
+        start, target = execute(task)
+        far = pair(start, target).distance >= _LEAST_DISTANCE
+        if far and len(start.size) >= _LEAST_LEAVES and any(macro_calls(task.start)):
+            yield task
+
+
+def check_format(version: int, file: Path) -> None:
+    if version > FORMAT:
+        cause = f"format {version} is newer than this version reads ({FORMAT}); please upgrade"
+        raise InputError(cause, file=file)
+
+
+def _read_task(folder: Path) -> Task:
+    library = loading.read_library(folder / "library.txt")
+    task = Task(*loading.read_programs([folder / "start.txt", folder / "target.txt"], library))
+    if structure(task.start) != structure(task.target):
+        raise InputError("start.txt and target.txt differ in more than floats", file=folder)
+    return task
+
+
+def _sample(programs: Sequence[Program], rng: np.random.Generator) -> list[Program]:
+    return [programs[index] for index in rng.permutation(len(programs))[:_SEARCHED]]
