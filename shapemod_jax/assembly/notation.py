@@ -34,6 +34,8 @@ _PREFIXES = {
 }
 _PARAMETER = re.compile(r"\b[fcbi]_var_\d+\b")
 
+_Signature = list[tuple[Any, Type]]  # Each of their parameters, as a value in our terms.
+
 
 def is_notation(text: str) -> bool:
     """Whether a library's text is in the authors' notation."""
@@ -61,12 +63,15 @@ def parse_notation(text: str) -> Library:
 def format_notation(library: Library) -> str:
     """Writes `shapemod_dsl.py`. Macros become `nfunc_N`; comments keep their names."""
     names = {macro.name: f"nfunc_{index}" for index, macro in enumerate(library.macros)}
-    orders: dict[str, list[int]] = {}
+    signatures: dict[str, _Signature] = {}
     rows = ["ADD_FUNCS = ["]
     for macro in library.macros:
-        calls, orders[macro.name] = _spell_macro(macro, library, orders)
+        speller = _Speller(macro)
         rows += [f"    # {macro.name}", f"    ({names[macro.name]!r}, ("]
-        rows += [f"        {(names.get(c.function, c.function), *c.arguments)!r}," for c in calls]
+        for call in macro.body:
+            words = [speller.spell(*argument) for argument in _passed(call, library, signatures)]
+            rows.append(f"        {(names.get(call.function, call.function), *words)!r},")
+        signatures[macro.name] = speller.signature
         rows.append("    )),")
     helpers = [names[macro.name] for macro in library.macros if macro.helper]
     return "\n".join([*rows, "]", f"RM_FUNCS = {helpers!r}", ""])
@@ -143,43 +148,59 @@ def _definition(
     return Definition(line, name, parameters, body)
 
 
-def _spell_macro(
-    macro: Macro, library: Library, orders: Mapping[str, list[int]]
-) -> tuple[list[Call], list[int]]:
-    """Returns the body in the authors' words, and the order in which they take its parameters."""
-    types = dict(macro.parameters)
-    words = {name: f"i_ret_{index}" for index, name in enumerate(macro.results)}
-    seen: list[str] = []
+class _Speller:
+    """Puts one macro's calls in the authors' words.
 
-    def parameter(name: str) -> str:
-        if name not in seen:
-            prefix = _PREFIXES[types[name].kind]
-            words[name] = f"{prefix}_var_{sum(words[s][0] == prefix for s in seen)}"
-            seen.append(name)
-        return words[name]
+    There a parameter is declared by standing bare. Where one of ours first appears inside an
+    expression, that whole expression becomes their parameter, and ours is solved for.
+    """
 
-    def spell(value: Any, type: Type) -> str:
-        if not type.kind.numeric:
-            word = str(value)
-            return parameter(word) if word in types else (_SPELLINGS | words).get(word, f"c_{word}")
-        expression = (Linear() + value) * _scale(type)
-        terms = [(n, c / _scale(types[n]) if n in types else c) for n, c in expression.terms]
-        first = Linear(expression.constant, tuple((n, round(c, 9)) for n, c in terms)).bare
-        if first in types and first not in seen:
-            return parameter(first)
-        parts = [(parameter(n) if n in types else _SPELLINGS[n], c) for n, c in terms]
-        if expression.constant or not parts:
+    def __init__(self, macro: Macro) -> None:
+        self.types = dict(macro.parameters)
+        self.words = _SPELLINGS | {name: f"i_ret_{i}" for i, name in enumerate(macro.results)}
+        self.solved: dict[str, Any] = {}  # Our numeric parameters, in terms of theirs.
+        self.signature: _Signature = []
+
+    def spell(self, value: Any, type: Type) -> str:
+        if type.kind.numeric:
+            return self._spell_number(Linear() + value, type)
+        word = str(value)
+        if word in self.types and word not in self.words:
+            self.words[word] = self._declare(word, type)
+        return self.words.get(word, f"c_{word}")
+
+    def _spell_number(self, value: Linear, type: Type) -> str:
+        expression = Linear() + value.substitute(self.solved) * _scale(type)
+        for name, coefficient in expression.terms:
+            if name in self.types:
+                word = self._declare(value, type)
+                self.words[f"#{word}"] = word  # The mark keeps it apart from our own names.
+                rest = expression - coefficient * Linear.of(name)
+                root = {name: (Linear.of(f"#{word}") - rest) * (1 / coefficient)}
+                self.solved = {n: e.substitute(root) for n, e in self.solved.items()} | root
+                return word
+        parts = [(self.words[name], coefficient) for name, coefficient in expression.terms]
+        if round(expression.constant, 9) or not parts:
             parts.insert(0, ("f_1", expression.constant))
-        return " + ".join(f"{name} * {format_value(float(c))}" for name, c in parts)
+        return " + ".join(f"{word} * {format_value(float(c))}" for word, c in parts)
 
-    calls = []
-    for call in macro.body:
-        slots = library.functions[call.function].parameters
-        order = orders.get(call.function, range(len(slots)))
-        calls.append(
-            Call(call.function, tuple(spell(call.arguments[i], slots[i].type) for i in order))
-        )
-    return calls, [list(types).index(name) for name in seen]
+    def _declare(self, value: Any, type: Type) -> str:
+        prefix = _PREFIXES[type.kind]
+        number = sum(_PREFIXES[earlier.kind] == prefix for _, earlier in self.signature)
+        self.signature.append((value, type))
+        return f"{prefix}_var_{number}"
+
+
+def _passed(call: Call, library: Library, signatures: Mapping[str, _Signature]) -> _Signature:
+    """A call's arguments as the callee takes them in the authors' notation."""
+    pairs = list(zip(call.arguments, library.functions[call.function].parameters, strict=True))
+    if call.function not in signatures:
+        return [(value, parameter.type) for value, parameter in pairs]
+    given = {parameter.name: value for value, parameter in pairs}
+    return [
+        (value.substitute(given) if type.kind.numeric else given[value], type)
+        for value, type in signatures[call.function]
+    ]
 
 
 def _scale(type: Type) -> float:
