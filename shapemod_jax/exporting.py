@@ -68,9 +68,13 @@ def _arrays(shapes: Sequence[Boxes], names: Sequence[str]) -> bytes:
 
 
 def _on_a_grid(shapes: Sequence[Boxes]) -> Boxes:
+    """Stands shapes in rows on the floor of the first, which stays where it is."""
     columns = math.ceil(math.sqrt(len(shapes)))
     pitch = 2.4 * float(np.abs(_joined(shapes).corners()[..., ::2]).max())
-    cells = (np.array([n % columns, 0, n // columns], np.float32) for n in range(len(shapes)))
-    return _joined(
-        [b._replace(centre=b.centre + pitch * c) for b, c in zip(shapes, cells, strict=True)]
-    )
+    floors = [boxes.corners()[..., 1].min() for boxes in shapes]
+    placed = []
+    for index, boxes in enumerate(shapes):
+        row, column = divmod(index, columns)
+        shift = np.array([column * pitch, floors[0] - floors[index], -row * pitch])
+        placed.append(boxes._replace(centre=boxes.centre + shift))
+    return _joined(placed)

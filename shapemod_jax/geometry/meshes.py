@@ -15,7 +15,7 @@ def obj_bytes(boxes: Boxes, *, names: Sequence[str] | None = None) -> bytes:
     lines = []
     for index, (name, corners) in enumerate(_parts(boxes, names)):
         lines.append(f"o {name}")
-        lines += [f"v {x:.6f} {y:.6f} {z:.6f}" for x, y, z in corners.tolist()]
+        lines += [f"v {x:.12g} {y:.12g} {z:.12g}" for x, y, z in corners.tolist()]
         lines += [f"f {a} {b} {c}" for a, b, c in (_TRIANGLES + 8 * index + 1).tolist()]
     return "".join(f"{line}\n" for line in lines).encode()
 
@@ -32,11 +32,17 @@ def glb_bytes(boxes: Boxes, *, names: Sequence[str] | None = None) -> bytes:
 
 
 def _parts(boxes: Boxes, names: Sequence[str] | None) -> list[tuple[str, np.ndarray]]:
-    """Each box's name, as one word, and its corners, in a right-handed order."""
+    """Each box's name, as one distinct word, and its corners, in a right-handed order."""
     boxes = Boxes(*(np.asarray(field, float) for field in boxes))
     corners = boxes.corners()
     mirrored = np.linalg.det(boxes.axes) < 0
     corners[mirrored] = corners[mirrored, ::-1]
     if names is None:
         names = [f"part_{index}" for index in range(len(corners))]
-    return list(zip((re.sub(r"[^\w.-]", "_", name) for name in names), corners, strict=True))
+    parts: dict[str, np.ndarray] = {}
+    for index, (name, own) in enumerate(zip(names, corners, strict=True)):
+        word = re.sub(r"[^\w.-]", "_", name)
+        while word in parts:  # Readers merge or drop parts that share a name.
+            word += f"_{index}"
+        parts[word] = own
+    return list(parts.items())

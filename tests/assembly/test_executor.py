@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+import shapemod_jax as sm
+from shapemod_jax.geometry.boxes import Boxes
+
+BBOX = "bbox = Cuboid(2, 2, 2, True)\n"
+STANDING = "attach(c, bbox, 0.5, 0, 0.5, 0.5, 0, 0.5)\n"
+
+
+def leaves(text):
+    return sm.execute([sm.parse_program(BBOX + text)])[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "centres", "size"),
+    [
+        ("c = Cuboid(1, 1, 1)", [[0, 0, 0]], [1, 1, 1]),
+        ("c = Cuboid(1, 1, 1)\n" + STANDING, [[0, -0.5, 0]], [1, 1, 1]),
+        # Aligned: it grows across a gap, but not across a small one.
+        ("c = Cuboid(2, 1, 2, True)\nsqueeze(c, bbox, bbox, bot, .5, .5)", [[0, 0, 0]], [2, 2, 2]),
+        (
+            "c = Cuboid(2, 1.94, 2, True)\nsqueeze(c, bbox, bbox, bot, .5, .5)",
+            [[0, -0.03, 0]],
+            [2, 1.94, 2],
+        ),
+        # Not aligned: it stretches and turns.
+        (
+            f"c = Cuboid(.1, 2, .1)\n{STANDING}attach(c, bbox, .5, 1, .5, 1, 1, .5)",
+            [[0.5, 0, 0]],
+            [0.1, 5**0.5, 0.1],
+        ),
+        (
+            "c = Cuboid(1, 1, 1)\nattach(c, bbox, 0, 0, 0, 0, 0, 0)\nreflect(c, X)",
+            [[-0.5, -0.5, -0.5], [0.5, -0.5, -0.5]],
+            [1, 1, 1],
+        ),
+        (
+            f"c = Cuboid(1, .2, 1)\n{STANDING}translate(c, Y, 2, 0.5)",
+            [[0, -0.9, 0], [0, -0.4, 0], [0, 0.1, 0]],
+            [1, 0.2, 1],
+        ),
+    ],
+)
+def test_worked_cases(text, centres, size):
+    boxes = leaves(text)
+    np.testing.assert_allclose(boxes.centre, centres, atol=1e-4)
+    np.testing.assert_allclose(boxes.size, [size] * len(centres), atol=1e-4)
+
+
+@pytest.mark.parametrize("category", ["chair", "table", "storage"])
+def test_corners_agree_with_the_authors(category, data, val):
+    with np.load(data / "geometry" / f"{category}_val.npz") as file:
+        names, offsets, rows = file["names"], file["offsets"], file["boxes"]
+    theirs = Boxes(rows[:, :3], rows[:, 3:6], rows[:, 6:].reshape(-1, 3, 3).swapaxes(1, 2))
+    expected = dict(zip(names, np.split(theirs.corners(), offsets[1:-1]), strict=True))
+
+    def agrees(program, boxes):
+        ours, wanted = boxes.corners().reshape(-1, 3), expected[program.name].reshape(-1, 3)
+        apart = np.linalg.norm(ours[:, None] - wanted[None], axis=-1)
+        return len(ours) == len(wanted) and max(apart.min(0).max(), apart.min(1).max()) < 1e-3
+
+    programs = val[category]
+    assert np.mean(list(map(agrees, programs, sm.execute(programs)))) >= 0.995
