@@ -48,14 +48,19 @@ def spread(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compiles `function(item, *shared)` to `kernel(items, shared)`, vmapped on each device."""
 
     def on_device(items: Any, shared: tuple[Any, ...]) -> Any:
-        return jax.vmap(lambda item: function(item, *shared))(items)
+        if len(jax.tree.leaves(items)[0]) > 1:
+            return jax.vmap(lambda item: function(item, *shared))(items)
+        # A lone item is quicker to trace without `vmap`, and its loops keep scalar bounds.
+        return take(function(take(items, 0), *shared), None)
 
     divided, whole = PartitionSpec(AXIS), PartitionSpec()
     sharded = jax.shard_map(
         on_device, mesh=mesh(), in_specs=(divided, whole), out_specs=divided, check_vma=False
     )
     result = whole if jax.process_count() > 1 else divided
-    return jax.jit(sharded, out_shardings=NamedSharding(mesh(), result))
+    return jax.jit(
+        sharded, out_shardings=NamedSharding(mesh(), result), compiler_options=_options()
+    )
 
 
 def map_chunks(function: Callable[..., Tree], items: Any, *shared: Any, chunk: int) -> Tree:
@@ -110,6 +115,19 @@ def memory_budget() -> int:
     if not setting.isdecimal():
         raise InputError(f"SHAPEMOD_MEMORY_MB must be a whole number, found {quoted(setting)}")
     return int(setting)
+
+
+@cache
+def _options() -> dict[str, Any]:
+    """On a CPU, XLA's older emitters compile these kernels a third sooner, and run them as fast."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    if jax.default_backend() != "cpu":
+        return {}
+    try:
+        jax.jit(lambda x: x).lower(0).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {}  # This XLA no longer has them.
+    return options
 
 
 def _put(tree: Tree, spec: PartitionSpec) -> Tree:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from shapemod_jax import runs
 from shapemod_jax.assembly.commands import SHAPE_ASSEMBLY
+from shapemod_jax.assembly.drift import drift, outlines
 from shapemod_jax.assembly.naming import name_macros
 from shapemod_jax.discovery import baseline, loop
 from shapemod_jax.discovery.default import method as default
@@ -25,6 +27,7 @@ from shapemod_jax.refactoring import refactor_prepared
 from shapemod_jax.runs import Discovery
 from shapemod_jax.scoring import Scorer
 
+_EXECUTED = 1200  # The most shapes, evenly spaced, that drift and names are judged on.
 _METHODS: dict[str, tuple[Callable[..., loop.Method], Any]] = {
     "default": (default.DefaultMethod, default.Settings),
     "paper": (paper.PaperMethod, paper.Settings),
@@ -62,6 +65,8 @@ def discover(
       overwrite: Start afresh in `out`, replacing the files of an earlier run.
       progress: Called with a line of text and the share of the work that is done.
     """
+    if not programs:
+        raise InputError("there are no programs")
     build, chosen = _settings(method, settings or {})
     request = {
         "method": method,
@@ -73,6 +78,8 @@ def discover(
         "inputs": _digest(programs, library),
     }
     folder = runs.RunFolder(out, request, overwrite=overwrite)
+    if method == "default":
+        default.compile_early(programs[0].library.language)
     progress(f"Preparing {len(programs):,} programs", 0.0)
     scorer = Scorer(programs, objective=objective)
     corpus = scorer._corpus
@@ -131,11 +138,15 @@ def _finish(
     language = library.language
     if is_flat:
         library = factor(library, len(start.macros), scorer._corpus.objective)
-    programs, _, _, drifts = refactor_prepared(scorer, library, measure=True)
+    programs = refactor_prepared(scorer, library).programs
     new = [macro.name for macro in library.macros[len(start.macros) :]]
     if language == SHAPE_ASSEMBLY:
-        namings = name_macros(library, programs, new)
+        some = slice(None, None, math.ceil(len(programs) / _EXECUTED))
+        shapes = outlines(programs[some])
+        drifts = np.array([d.distance for d in map(drift, outlines(scorer.programs[some]), shapes)])
+        namings = name_macros(library, new, programs[some], shapes)
     else:
+        drifts = None
         namings = {name: naming.plain_naming(library.flat[name], language) for name in new}
     library, names = naming.rename(library, namings)
     before, after = scorer.score([Library(language), library])

@@ -35,7 +35,7 @@ class Discovery:
     before: Score  # With no macros.
     after: Score
     history: tuple[float, ...]  # The objective at the start and after each round.
-    drifts: np.ndarray | None  # How far each shape's worst corner moved; ShapeAssembly only.
+    drifts: np.ndarray | None  # How far the worst corner moved, in up to 1,200 of the shapes.
     bounded: list[str]  # The programs that were too large for all their orders to be searched.
 
 
@@ -127,6 +127,7 @@ def summarise(found: Discovery, request: Mapping[str, Any]) -> dict[str, Any]:
     if found.drifts is not None:
         figures = np.percentile(found.drifts, [50, 99, 100]).round(5).tolist()
         drift = dict(zip(("median", "99th_percentile", "maximum"), figures, strict=True))
+        drift["shapes"] = len(found.drifts)
     return {
         "format": FORMAT,
         "language": found.library.language.name,

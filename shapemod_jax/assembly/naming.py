@@ -1,20 +1,23 @@
 """Names ShapeAssembly macros after what their lines do and where their cuboids end up."""
 
+import itertools
+import textwrap
 from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from shapemod_jax.assembly import roles
 from shapemod_jax.assembly.commands import BBOX, FACES, MOVES, SHAPE_ASSEMBLY
-from shapemod_jax.assembly.drift import outlines
+from shapemod_jax.assembly.drift import Outline
 from shapemod_jax.assembly.roles import PART, Role
 from shapemod_jax.language.library import Call, Library, Macro
 from shapemod_jax.language.linear import Linear
 from shapemod_jax.language.naming import Home, Naming, homes
 from shapemod_jax.language.program import Block, Program, split_blocks
 
-_SHAPES = 1000  # That the roles are judged on, evenly spaced.
 _NUMBERS = {2: "two", 3: "three", 4: "four", 6: "six", 8: "eight"}
+_VAGUE = (PART, "upright", "slab", "panel")
+_SIDES = ("left", "right", "bottom", "top", "back", "front")
 _SLOTS = {
     "w": "width",
     "h": "height",
@@ -29,6 +32,14 @@ _SLOTS = {
     "second": "target",
     "distance": "span",
 }
+
+
+class _Placement(NamedTuple):
+    """What a move does, in words."""
+
+    adjective: str
+    verb: str
+    phrase: str  # With a gap for each target.
 
 
 class _Part(NamedTuple):
@@ -53,11 +64,10 @@ class _Part(NamedTuple):
 
 
 def name_macros(
-    library: Library, programs: Sequence[Program], names: Collection[str]
+    library: Library, names: Collection[str], programs: Sequence[Program], shapes: Sequence[Outline]
 ) -> dict[str, Naming]:
-    """Namings for some discovered macros, given programs that use the library."""
-    programs = programs[:: len(programs) // _SHAPES + 1]
-    shapes, uses = outlines(programs), roles.find_uses(programs)
+    """Namings for some discovered macros, given programs that use the library and their shapes."""
+    uses = roles.find_uses(programs)
 
     def role(use: roles.Use, cuboid: str) -> str:
         subprograms, outline = programs[use.program].subprograms, shapes[use.program]
@@ -95,35 +105,41 @@ def _naming(macro: Macro, parts: Sequence[_Part], title: str) -> Naming:
             if any(_uses(a, parameter.name) for line in part.block for a in line.arguments)
         ]
         for_all = len(users) == len(parts) and len(set(words)) == 1
-        parameters.append(word if for_all else f"{labels[home.block]}_{word}")
+        parameters.append(word if for_all else f"{labels[home.block].removesuffix('_part')}_{word}")
     results = {
         part.cuboid.results[0]: label
         for part, label in zip(parts, labels, strict=True)
         if part.cuboid
     }
-    doc = "\n".join(_sentence(part, results) for part in parts)
-    return Naming(title, doc, parameters, list(results.values()))
+    sentences = (textwrap.fill(_sentence(part, results), 90) for part in parts)
+    objects = [f"{label}_part" if label in FACES else label for label in results.values()]
+    return Naming(title, "\n".join(sentences), parameters, objects)
 
 
 def _title(parts: Sequence[_Part]) -> str:
     first = parts[0]
     if first.cuboid is None:
-        verbs = [
-            _placement(move)[1] if move.function in MOVES else move.function for move in first.block
-        ]
+        verbs = (_placement(c).verb if c.function in MOVES else c.function for c in first.block)
         return "_and_".join([*dict.fromkeys(verbs), *(_noun([part]) for part in parts[1:])])
-    if len(parts) == 1:
-        stance = [
-            _placement(move)[0] for move in first.moves if first.role.word not in ("leg", "base")
-        ]
-        return "_".join([*dict.fromkeys(stance), _noun(parts)])
-    if len({part.role.word for part in parts}) == 1 and first.role.word != PART:
-        return _noun(parts)
-    nouns = [_noun([part]) for part in parts]
-    if first.role.word == PART and first.moves:
-        nouns[0] = f"{_placement(first.moves[0])[0]}_{nouns[0]}"
-    rest = [_noun(parts[1:])] if len({p.role.word for p in parts[1:]}) == 1 else nouns[1:]
-    return f"{nouns[0]}_{_relation(first, parts[1])}_{'_and_'.join(rest)}"
+    groups = [list(group) for _, group in itertools.groupby(parts, key=_kind)]
+    nouns = list(map(_noun, groups))
+    # A role that says how a part stands needs no adjective.
+    if first.moves and (first.role.word in _VAGUE or len(parts) == 1) and first.role.word != "leg":
+        nouns[0] = _qualified(_placement(first.moves[0]).adjective, nouns[0])
+    if len(groups) == 1:
+        return nouns[0]
+    return f"{nouns[0]}_{_relation(groups[0], groups[1][0])}_{'_and_'.join(nouns[1:])}"
+
+
+def _kind(part: _Part) -> tuple[str, ...]:
+    """Parts of one kind are counted together."""
+    stance = (_placement(move).adjective for move in part.moves if part.role.word in _VAGUE)
+    return (part.role.word, *stance)
+
+
+def _qualified(adjective: str, noun: str) -> str:
+    count, _, rest = noun.partition("_")
+    return f"{count}_{adjective}_{rest}" if count in _NUMBERS.values() else f"{adjective}_{noun}"
 
 
 def _noun(parts: Sequence[_Part]) -> str:
@@ -138,55 +154,40 @@ def _noun(parts: Sequence[_Part]) -> str:
     return f"{_NUMBERS[total]}_{plural}" if total in _NUMBERS else plural
 
 
-def _relation(first: _Part, second: _Part) -> str:
-    assert first.cuboid is not None
-    joins = [move for move in second.moves if first.cuboid.results[0] in move.arguments[:2]]
-    if (
-        joins
-        and first.moves
-        and _placement(first.moves[0])[0] == "hanging"
-        and joins[0].function == "squeeze"
-    ):
+def _relation(group: Sequence[_Part], following: _Part) -> str:
+    names = {name for part in group for name in part.block[0].results}
+    joins = [move for move in following.moves if not names.isdisjoint(move.arguments[:2])]
+    hangs = any(_placement(move).verb == "hang" for move in group[0].moves)
+    if joins and hangs and joins[0].function == "squeeze":
         return "over"
     return "with" if joins else "and"
 
 
-def _placement(move: Call) -> tuple[str, str, str]:
-    """A move as an adjective, as a verb, and as a phrase with a gap for its targets."""
+def _placement(move: Call) -> _Placement:
     if move.function == "squeeze":
         first, second, face = move.arguments[:3]
-        if first == second == BBOX:
-            extent = {"bot": "height", "top": "height", "left": "width", "right": "width"}
-            extent |= {"back": "depth", "front": "depth"}
-            if face in extent:
-                return f"full_{extent[face]}", "span", f"spanning the {extent[face]} of the bbox"
-            return "spanning", "span", "spanning the bbox"
-        return "wedged", "wedge", "squeezed between {} and {}"
+        if first != BBOX or second != BBOX:
+            return _Placement("wedged", "wedge", "squeezed between {} and {}")
+        if face not in FACES:
+            return _Placement("spanning", "span", "spanning the bbox")
+        extent = ("width", "height", "depth")[FACES.index(face) // 2]
+        return _Placement(f"full_{extent}", "span", f"spanning the {extent} of the bbox")
+
     target, x1, y1, z1, _, y2, _ = move.arguments
-    if target == BBOX and isinstance(y1, Linear) and y1.terms and _near(y1 + y2, 1):
-        return "flush", "set_flush", "level with the bbox at the height of its anchor"
+    if target == BBOX and (Linear() + y1).terms and _near(y1 + y2, 1):
+        return _Placement("flush", "set_flush", "flush with the bbox at a given level")
     if _near(y1, 0) and _near(y2, 1):
-        return (
-            ("standing", "stand", "standing on the floor of the bbox")
-            if target == BBOX
-            else ("resting", "rest", "resting on {}")
-        )
+        if target == BBOX:
+            return _Placement("standing", "stand", "standing on the floor of the bbox")
+        return _Placement("resting", "rest", "resting on {}")
     if _near(y1, 1) and _near(y2, 0):
-        return (
-            "hanging",
-            "hang",
-            "hanging from the top of the bbox" if target == BBOX else "hanging from {}",
-        )
-    for value, sides in ((x1, ("left", "right")), (z1, ("back", "front")), (y1, ("bottom", "top"))):
-        for end, side in enumerate(sides):
-            if _near(value, end):
-                joined = "joined" if value is not y1 else "attached"
-                return (
-                    joined,
-                    "join" if value is not y1 else "fix",
-                    f"attached by its {side} to {{}}",
-                )
-    return "attached", "fix", "attached to {}"
+        return _Placement("hanging", "hang", "hanging from {}")
+    for face, side in zip(FACES, _SIDES, strict=True):
+        axis, end = divmod(FACES.index(face), 2)
+        if _near((x1, y1, z1)[axis], end):
+            adjective, verb = ("attached", "fix") if axis == 1 else ("joined", "join")
+            return _Placement(adjective, verb, f"attached by its {side} to {{}}")
+    return _Placement("attached", "fix", "attached to {}")
 
 
 def _traits(parts: Sequence[_Part]) -> list[str]:
@@ -204,7 +205,9 @@ def _traits(parts: Sequence[_Part]) -> list[str]:
         for move in part.moves:
             u, v = move.arguments[3:] if move.function == "squeeze" else move.arguments[4::2]
             traits += (
-                ["centred"] * _near(u, 0.5) + ["midway"] * _near(v, 0.5) + [_placement(move)[0]]
+                ["centred"] * _near(u, 0.5)
+                + ["midway"] * _near(v, 0.5)
+                + [_placement(move).adjective]
             )
         traits += ["braced"] * (len(part.moves) > 1)
     traits += ["aligned"] * all(part.cuboid and part.cuboid.arguments[3] is True for part in parts)
@@ -220,7 +223,7 @@ def _tell_apart(titles: dict[str, tuple[str, list[str]]]) -> dict[str, str]:
             rivals = [titles[other][1] for other in before if before[other] == title]
             own = [t for t in titles[name][1] if t not in title and not all(t in r for r in rivals)]
             if counts[title] > 1 and own:
-                named[name] = f"{min(own, key=lambda t: sum(t in r for r in rivals))}_{title}"
+                named[name] = _qualified(min(own, key=lambda t: sum(t in r for r in rivals)), title)
     return named
 
 
@@ -241,7 +244,7 @@ def _parameter_word(name: str, home: Home, parts: Sequence[_Part]) -> str:
             return "inset"
     if home.slot in ("u", "v") and line.arguments[2] in FACES:
         return "xyz".replace("xyz"[FACES.index(line.arguments[2]) // 2], "")["uv".index(home.slot)]
-    if home.slot == "y1" and _placement(line)[0] == "flush":
+    if home.slot == "y1" and _placement(line).adjective == "flush":
         return "level"
     return _SLOTS.get(home.slot, home.slot)
 
@@ -257,7 +260,7 @@ def _sentence(part: _Part, labels: dict[str, str]) -> str:
         )
 
     phrases = [
-        _placement(move)[2].format(*map(called, map(str, move.arguments[:2])))
+        _placement(move).phrase.format(*map(called, map(str, move.arguments[:2])))
         for move in part.moves
     ]
     for line in part.block:

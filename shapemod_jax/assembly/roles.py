@@ -84,6 +84,8 @@ def role_of(leaves: Sequence[int], outline: Outline, *, is_leaf: bool) -> str:
     on_floor, at_top = bottom < 0.06, top > 0.94
     wide = right - left > 0.5 and front - rear > 0.5
 
+    if on_floor and top < 0.5 and max(right - left, front - rear) < 0.35 and h > 0.4 * max(w, d):
+        return "leg"
     if max(w, d) < 0.45 * h and max(w, d) < 3 * min(w, d):
         return "leg" if on_floor else "post"
     if h < 0.35 * max(w, d) and min(w, d) < 0.3 * max(w, d) and h < 3 * min(w, d):

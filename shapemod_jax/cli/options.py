@@ -113,6 +113,6 @@ def note_bounded(names: Sequence[str]) -> None:
     if names:
         listed = ", ".join(map(quoted, names[:3])) + ", ..." * (len(names) > 3)
         console.note(
-            f"Notice: {len(names):,} of the programs ({listed}) have too many orders to search them "
-            "all. A bounded set was searched, so their costs are upper bounds."
+            f"Notice: {len(names):,} of the programs ({listed}) have too many orders to search "
+            "them all. A bounded set was searched, so their costs are upper bounds."
         )

@@ -1,5 +1,6 @@
 """Sets JAX up before its first use: the compilation cache, CPU devices and other hosts."""
 
+import gc
 import logging
 import os
 import sys
@@ -37,6 +38,8 @@ def start(flags: FlagValues) -> None:
     """Applies the flags. The user's own JAX and XLA variables take precedence."""
     logging.getLogger("jax").setLevel(logging.WARNING)  # absl shows its INFO lines otherwise.
     if "jax" not in sys.modules:
+        # A corpus is millions of tuples and no cycles, which the collector would walk in vain.
+        gc.set_threshold(500_000, 20, 20)
         _use_compilation_cache()
         chosen = "device_count" in os.environ.get("XLA_FLAGS", "")
         if "cpu_devices" in flags and not chosen:

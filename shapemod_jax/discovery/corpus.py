@@ -180,8 +180,10 @@ class Corpus:
         # Capacities only grow, and with room to spare, so that libraries share one kernel.
         needed = np.max([own.needed for own in seats], axis=0)
         if (needed > self._capacities).any():
-            roomy = [devices.bucket(1.6 * count, least=1024, growth=1.25) for count in needed]
-            self._capacities = np.maximum(self._capacities, roomy)
+            usual = np.array([2, 2.5]) * Seats(self.commands, lattice, self.language).needed
+            roomy = np.maximum(1.4 * needed, usual)
+            rounded = [devices.bucket(count, least=1024, growth=1.25) for count in roomy]
+            self._capacities = np.maximum(self._capacities, rounded)
         inner, capacity = self._capacities.tolist()
         sizes = search.Sizes(lattice.length, lattice.depth, inner)
         run = devices.spread(search.for_libraries(kernel, sizes))

@@ -35,8 +35,8 @@ def runs(signature: Signature, language: Language) -> list[Signature]:
 
 def signature_types(signature: Signature, language: Language) -> tuple[list[Type], list[Type]]:
     """The types of a window's floats and of its codes."""
-    floats, codes = zip(*(slot_types(language.by_name[name]) for name in signature), strict=True)
-    return [t for types in floats for t in types], [t for types in codes for t in types]
+    slots = [slot_types(language.by_name[name]) for name in signature]
+    return [t for floats, _ in slots for t in floats], [t for _, codes in slots for t in codes]
 
 
 def find_windows(lines: Lines, signature: Signature, language: Language) -> Windows:

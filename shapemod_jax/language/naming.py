@@ -92,13 +92,8 @@ def _call_by(names: Mapping[str, str], calls: Iterable[Call]) -> tuple[Call, ...
 
 
 def _distinct(wishes: Sequence[str], taken: Collection[str]) -> list[str]:
-    used = {name.casefold() for name in taken}
-    names = []
+    names: list[str] = []
     for wish in wishes:
-        name, number = wish, 1
-        while name.casefold() in used or keyword.iskeyword(name):
-            number += 1
-            name = f"{wish}_{number}"
-        used.add(name.casefold())
-        names.append(name)
+        numbered = itertools.chain([wish], (f"{wish}_{number}" for number in itertools.count(2)))
+        names.append(next(n for n in numbered if n not in (*taken, *names, *keyword.kwlist)))
     return names

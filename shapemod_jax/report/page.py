@@ -20,7 +20,7 @@ from shapemod_jax.language.syntax import format_call
 from shapemod_jax.report.chart import format_chart
 
 _EXAMPLES = 6  # For each macro.
-_PICTURE = 240  # Pixels.
+_PICTURE = 200  # Pixels.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _FIGURES = {
     "objective": "Objective",
@@ -84,7 +84,8 @@ def _comparison(summary: Mapping[str, Any]) -> str:
     if drift := summary["drift"]:
         notes.append(
             f"Refactoring moves a shape's worst corner by {drift['median']:.3f} at the median, "
-            f"and {drift['99th_percentile']:.3f} at the 99th percentile."
+            f"and {drift['99th_percentile']:.3f} "
+            f"at the 99th percentile, over {drift['shapes']:,} shapes."
         )
     if summary["bounded"]:
         notes.append(f"{len(summary['bounded']):,} programs had a bounded set of orders searched.")
@@ -94,9 +95,7 @@ def _comparison(summary: Mapping[str, Any]) -> str:
 
 def _index(macros: Sequence[Macro], uses: Mapping[str, list[roles.Use]], shapes: int) -> str:
     if not macros:
-        return (
-            "<p>The library is empty: no macro both fits enough programs and pays for itself.</p>"
-        )
+        return "<p>The library is empty: no macro fits enough programs and pays for itself.</p>"
     rows = [
         [
             f'<a href="#{escape(macro.name)}"><code>{escape(macro.name)}</code></a>',

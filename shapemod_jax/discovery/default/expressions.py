@@ -38,7 +38,7 @@ def shortlist(
     close = jnp.abs(target - present @ witnesses) < 2 * tolerance
     fixed = _fixed_weights(len(terms))
     weights = jnp.concatenate([fixed, _fitted_weights(term_values, target, close)])
-    misfit = jnp.minimum(jnp.abs(target[None] - weights @ term_values), 2 * tolerance).mean(axis=1)
+    misfit = jnp.abs(target[:, None] - term_values.T @ weights.T).clip(max=2 * tolerance).mean(0)
 
     barred = ~terms.any(axis=1) | (is_count[slot] & (jnp.arange(len(terms)) > 0))
     length = np.append(np.count_nonzero(fixed[:, 1:], axis=1), [2] * (len(weights) - len(fixed)))

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from shapemod_jax.discovery.default.expressions import shortlist, symbols
-from shapemod_jax.discovery.matching import FREE, Tile, code_mismatches, sum_rows
+from shapemod_jax.discovery.matching import FREE, Tile, code_mismatches
 from shapemod_jax.discovery.sketch import Sketch
 
 FLOATS, CODES = 32, 16  # The most slots that a macro can have and still be improved.
@@ -135,8 +135,8 @@ def _nearest_windows(
     """Each owner's window that the sketch comes nearest to gaining from, and how near."""
     residuals = jnp.abs(duals.T @ _constraints(sketch) @ sample.tile.values)
     mismatches = code_mismatches(sketch.constant, sketch.link, sample.tile.codes)
-    distance = sum_rows(prices.error * residuals + _MISS * (residuals > prices.tolerance))
-    distance += sum_rows(2 * _MISS * mismatches)
+    distance = jnp.sum(prices.error * residuals + _MISS * (residuals > prices.tolerance), axis=0)
+    distance += jnp.sum(2 * _MISS * mismatches, axis=0)
     nearness = jnp.where(afresh & (sample.slack > -jnp.inf), 0, sample.slack) - distance
     best = jax.ops.segment_max(nearness, sample.owner, OWNERS)
     index = jnp.where(nearness == best[sample.owner], jnp.arange(len(nearness)), 0)
@@ -176,7 +176,7 @@ def _tolerances(slots: Slots, prices: Prices) -> Float[Array, " floats"]:
 
 def _errors(residuals: Array, slots: Slots, prices: Prices) -> Float[Array, " owners"]:
     size = jnp.abs(residuals)
-    return sum_rows(jnp.where(size <= _tolerances(slots, prices)[:, None], size, jnp.inf))
+    return jnp.where(size <= _tolerances(slots, prices)[:, None], size, jnp.inf).sum(axis=0)
 
 
 def _parameters(sketch: Sketch) -> Bool[Array, " codes"]:

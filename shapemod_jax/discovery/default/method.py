@@ -7,22 +7,26 @@ taken out, and the choice is made again without some of its members.
 """
 
 import dataclasses
+import threading
 from dataclasses import dataclass
 from functools import cached_property
 
+import jax
 import numpy as np
 
+from shapemod_jax.discovery.default import proposing
 from shapemod_jax.discovery.default.choosing import Chooser
 from shapemod_jax.discovery.default.proposing import Job, Proposer
 from shapemod_jax.discovery.lattice import folds
 from shapemod_jax.discovery.loop import Problem, State
 from shapemod_jax.discovery.matching import signature_of
+from shapemod_jax.language.grammar import Language
 from shapemod_jax.language.library import Library, Macro
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    rounds: int = 14
+    rounds: int = 11
     sample: int = 3000  # Sub-programs that all but the last rounds work on.
     last_rounds: int = 2  # These choose on the whole corpus, starting from the best library.
     prices: tuple[float, ...] = (0.5, 0.7, 1.0)  # Of a macro by round, as shares of the true one.
@@ -31,7 +35,13 @@ class Settings:
     kicks: int = 2  # Times a round that the choice is made again without some members.
     reserve: int = 60  # Candidates carried over to the next round.
     caution: float = 1.3  # How much dearer errors are while macros are fitted. It limits drift.
-    complexity: float = 0.06  # What a symbol in a macro's text must save in each use.
+    complexity: float = 0.08  # What a symbol in a macro's text must save in each use.
+
+
+def compile_early(language: Language) -> None:
+    """Compiles the largest kernel on a spare core, while the corpus is being prepared."""
+    if jax.process_count() == 1:  # Several must launch their kernels in one order.
+        threading.Thread(target=proposing.run_on_nothing, args=(language,)).start()
 
 
 class DefaultMethod:

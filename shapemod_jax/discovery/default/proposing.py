@@ -15,9 +15,10 @@ from shapemod_jax.discovery.default.improving import CODES, FLOATS, OWNERS, Samp
 from shapemod_jax.discovery.lattice import folds
 from shapemod_jax.discovery.lines import CONTEXT, ranks
 from shapemod_jax.discovery.matching import FREE
+from shapemod_jax.discovery.objective import STANDARD, Objective
 from shapemod_jax.discovery.sketch import Sketch, blank, macro_of, sketch_of
 from shapemod_jax.discovery.windows import Signature, signature_types, window_codes
-from shapemod_jax.language.grammar import Kind
+from shapemod_jax.language.grammar import Kind, Language
 from shapemod_jax.language.library import Macro
 
 _SKETCHES = 4  # That share a sample of windows.
@@ -72,12 +73,12 @@ class Proposer:
 
     def run(self, jobs: Sequence[Job], rng: np.random.Generator) -> list[Macro]:
         """Improves every job's sketches in one pass over the devices."""
+        # Jobs that run side by side should take as long as each other.
+        jobs = sorted(jobs, key=lambda job: int(self._field(job.signature).slots.floats))
         tasks = [(job, task) for job in jobs if (task := self._task(job, rng))]
         if not tasks:
             return []
-        batch = devices.stack([task for _, task in tasks])
-        chunk = devices.scaled(1)
-        improved = devices.map_chunks(improving.improve_all, batch, self._prices, chunk=chunk)
+        improved = _improve([task for _, task in tasks], self._prices)
         macros = (
             macro_of(devices.take(improved, (row, column)), job.signature, self.corpus.language)
             for row, (job, _) in enumerate(tasks)
@@ -107,7 +108,7 @@ class Proposer:
         if signature not in self._fields:
             corpus, objective = self.corpus, self.corpus.objective
             windows = corpus.windows(signature)
-            slots = self._slots(signature)
+            slots = _slots(signature, corpus.language, objective)
             codes = window_codes(corpus.lines, windows.lines, signature, corpus.language)
             named = np.sort(codes[:, slots.is_reference[: slots.codes]].clip(min=CONTEXT), axis=1)
             outside = np.count_nonzero(np.diff(named, prepend=CONTEXT), axis=1)
@@ -117,22 +118,6 @@ class Proposer:
             places, owner = corpus.places(signature, every), corpus.owners(signature, every)
             self._fields[signature] = _Field(slots, places, owner, floor.astype(np.float32))
         return self._fields[signature]
-
-    def _slots(self, signature: Signature) -> Slots:
-        floats, codes = signature_types(signature, self.corpus.language)
-
-        def padded(values: list[float], width: int, dtype: type) -> np.ndarray:
-            return np.array(values + [0] * (width - len(values)), dtype)
-
-        return Slots(
-            np.int32(len(floats)),
-            np.int32(len(codes)),
-            padded([type.kind is Kind.COUNT for type in floats], FLOATS, bool),
-            padded([type.positive for type in floats], FLOATS, bool),
-            padded([type.kind is Kind.REFERENCE for type in codes], CODES, bool),
-            padded([codes.index(type) for type in codes], CODES, np.int32),
-            padded([self.corpus.objective.weight(type.kind) for type in codes], CODES, np.float32),
-        )
 
     def _potential(self, signature: Signature, slack: SlackTable) -> tuple[np.ndarray, np.ndarray]:
         """The windows with slack above their floor, and the most that each owner could gain."""
@@ -178,11 +163,45 @@ class Proposer:
     def _seed(self, tile: matching.Tile, slots: Slots, window: int) -> Sketch:
         """The sketch that covers nothing but one window."""
         sketch = blank(FLOATS, CODES, self.corpus.language)
-        sketch.expressions[:, -1] = tile.values[:FLOATS, window]
+        sketch.expressions[:, -1] = tile.values[:FLOATS, window].round(2)
         codes = tile.codes[:, window]
         is_parameter = slots.is_reference & ((codes > 0) | (self.corpus.language.context is None))
         sketch.constant[:] = np.where(is_parameter & (codes >= 0), FREE, codes)
         return sketch
+
+
+def run_on_nothing(language: Language) -> None:
+    """Calls the improver with the shapes that it always has, so that it is compiled."""
+    sketch, slack = blank(FLOATS, CODES, language), np.zeros(_WINDOWS, np.float32)
+    values = np.zeros((sketch.expressions.shape[1], _WINDOWS), np.float32)
+    tile = matching.Tile(values, np.zeros((CODES, _WINDOWS), np.int16))
+    slots = _slots((), language, STANDARD)
+    sweeps = _sweeps(np.random.default_rng(0), afresh=False)
+    sketches = devices.stack([(sketch, sweeps)] * _SKETCHES)
+    prices = improving.Prices(*np.ones(len(improving.Prices._fields), np.float32))
+    _improve([(Sample(slots, tile, slack, slack.astype(np.int32)), *sketches)], prices)
+
+
+def _improve(tasks: list[tuple[Sample, Sketch, Sweep]], prices: improving.Prices) -> Sketch:
+    batch = devices.stack(tasks)
+    return devices.map_chunks(improving.improve_all, batch, prices, chunk=devices.scaled(1))
+
+
+def _slots(signature: Signature, language: Language, objective: Objective) -> Slots:
+    floats, codes = signature_types(signature, language)
+
+    def padded(values: list[float], width: int, dtype: type) -> np.ndarray:
+        return np.array(values + [0] * (width - len(values)), dtype)
+
+    return Slots(
+        np.int32(len(floats)),
+        np.int32(len(codes)),
+        padded([type.kind is Kind.COUNT for type in floats], FLOATS, bool),
+        padded([type.positive for type in floats], FLOATS, bool),
+        padded([type.kind is Kind.REFERENCE for type in codes], CODES, bool),
+        padded([codes.index(type) for type in codes], CODES, np.int32),
+        padded([objective.weight(type.kind) for type in codes], CODES, np.float32),
+    )
 
 
 def _sweeps(rng: np.random.Generator, *, afresh: bool, cautious: bool = False) -> Sweep:
