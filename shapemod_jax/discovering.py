@@ -23,6 +23,7 @@ from shapemod_jax.language import naming
 from shapemod_jax.language.library import Library
 from shapemod_jax.language.library_text import format_library
 from shapemod_jax.language.program import Program
+from shapemod_jax.loading import read_library
 from shapemod_jax.refactoring import refactor_prepared
 from shapemod_jax.runs import Discovery
 from shapemod_jax.scoring import Scorer
@@ -78,6 +79,10 @@ def discover(
         "inputs": _digest(programs, library),
     }
     folder = runs.RunFolder(out, request, overwrite=overwrite)
+    if out is not None and folder.history:
+        progress("This run is finished already, so its folder is left as it is", 1.0)
+        stored = read_library(out, programs[0].library.language)
+        return _finish(Scorer(programs, objective=objective), stored, stored, folder.history)
     if method == "default":
         default.compile_early(programs[0].library.language)
     progress(f"Preparing {len(programs):,} programs", 0.0)
@@ -102,7 +107,10 @@ def discover(
         )
 
     progress("Refactoring and naming", 0.9)
-    found = _finish(scorer, searcher.result(state), start, state, is_flat=method != "paper")
+    result = searcher.result(state)
+    if method != "paper":  # Its macros call each other already.
+        result = factor(result, len(start.macros), objective)
+    found = _finish(scorer, result, start, state.objectives)
     folder.finish(state, found, scorer.programs)
     progress(f"Objective {found.before.objective:.2f} -> {found.after.objective:.2f}", 1.0)
     return found
@@ -132,12 +140,10 @@ def _digest(programs: Sequence[Program], library: Library | None) -> str:
 
 
 def _finish(
-    scorer: Scorer, library: Library, start: Library, state: loop.State, *, is_flat: bool
+    scorer: Scorer, library: Library, start: Library, history: tuple[float, ...]
 ) -> Discovery:
-    """Factors and names the new macros, and refactors the programs with them."""
+    """Refactors the programs, and names the macros that are not in the starting library."""
     language = library.language
-    if is_flat:
-        library = factor(library, len(start.macros), scorer._corpus.objective)
     programs = refactor_prepared(scorer, library).programs
     new = [macro.name for macro in library.macros[len(start.macros) :]]
     if language == SHAPE_ASSEMBLY:
@@ -155,7 +161,7 @@ def _finish(
         [naming.follow(program, library, names) for program in programs],
         before,
         after,
-        state.objectives,
+        history,
         drifts,
         scorer.bounded,
     )

@@ -1,5 +1,6 @@
 """Rewrites programs with a library's macros, within a bound on drift if one is given."""
 
+import dataclasses
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -87,5 +88,10 @@ def refactor_prepared(
             programs[index] = rebuilt(rewriting, index)
         for index, after in zip(far, outlines([programs[i] for i in far]), strict=True):
             drifts[index] = drift(before[index], after)
+    for index, moved in enumerate(drifts):
+        # Rounding can tip the executor into another case even when every call is exact.
+        if max_drift is not None and moved.distance > max_drift:
+            programs[index] = dataclasses.replace(originals[index], library=library)
+            drifts[index] = moved._replace(distance=0.0)
     distances = np.array([moved.distance for moved in drifts])
     return Refactoring(programs, objective_of(rewriting), unbounded, distances)

@@ -1,5 +1,6 @@
 """What discovery finds, and the folder that holds it while it runs and when it is done."""
 
+import contextlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -46,11 +47,12 @@ class RunFolder:
         self._path = None if path is None else Path(path)
         self._request = json.loads(json.dumps(request))
         self._saved: dict[str, Any] | None = None
+        self.history: tuple[float, ...] = ()  # Not empty if it holds this very run, finished.
         if self._path is None or overwrite:
             return
         if (self._path / CHECKPOINT).is_file():
             self._saved = self._read_checkpoint(self._path)
-        else:
+        elif not self._is_finished(self._path):
             outputs.check_free(self._path)
 
     def restore(self, language: Language) -> State | None:
@@ -100,6 +102,13 @@ class RunFolder:
             for name, text in files.items():
                 (folder / name).write_bytes(text.encode(errors="replace"))
         (self._path / CHECKPOINT).unlink()
+
+    def _is_finished(self, path: Path) -> bool:
+        with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
+            summary = json.loads(inputs.read_text(path / SUMMARY, limit=limits.ARCHIVE_BYTES))
+            if summary["request"] == self._request:
+                self.history = tuple(map(float, summary["history"]))
+        return bool(self.history)
 
     def _read_checkpoint(self, path: Path) -> dict[str, Any]:
         try:

@@ -181,7 +181,11 @@ def _placement(move: Call) -> _Placement:
             return _Placement("standing", "stand", "standing on the floor of the bbox")
         return _Placement("resting", "rest", "resting on {}")
     if _near(y1, 1) and _near(y2, 0):
-        return _Placement("hanging", "hang", "hanging from {}")
+        return _Placement(
+            "hanging",
+            "hang",
+            "hanging from the top of the bbox" if target == BBOX else "hanging from {}",
+        )
     for face, side in zip(FACES, _SIDES, strict=True):
         axis, end = divmod(FACES.index(face), 2)
         if _near((x1, y1, z1)[axis], end):

@@ -86,6 +86,10 @@ def role_of(leaves: Sequence[int], outline: Outline, *, is_leaf: bool) -> str:
 
     if on_floor and top < 0.5 and max(right - left, front - rear) < 0.35 and h > 0.4 * max(w, d):
         return "leg"
+    corners = outline.corners[leaves[0]]
+    _, middle_side, longest = np.sort(np.linalg.norm(corners[[1, 2, 4]] - corners[0], axis=1))
+    if is_leaf and middle_side < 0.25 * longest:  # A rod, whichever way it is turned.
+        return "rail" if h < 0.7 * longest else "leg" if on_floor else "post"
     if max(w, d) < 0.45 * h and max(w, d) < 3 * min(w, d):
         return "leg" if on_floor else "post"
     if h < 0.35 * max(w, d) and min(w, d) < 0.3 * max(w, d) and h < 3 * min(w, d):

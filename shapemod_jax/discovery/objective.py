@@ -38,4 +38,4 @@ class Objective:
 
 
 STANDARD = Objective()
-PRESETS = {"standard": STANDARD, "editing": Objective(number=2.0)}
+PRESETS = {"standard": STANDARD, "editing": Objective(number=2.5)}

@@ -147,7 +147,7 @@ def _examples(
         image = pictures.render(shapes[use], highlight=marked, size=_PICTURE)
         data = base64.b64encode(pictures.png_bytes(image)).decode()
         return (
-            f'<figure><img src="data:image/png;base64,{data}" alt="{call(use)}" title="{call(use)}">'
+            f'<figure><img src="data:image/png;base64,{data}" alt="" title="{call(use)}">'
             f"<figcaption>{escape(program.name)}</figcaption></figure>"
         )
 

@@ -155,7 +155,7 @@ def block(dice: Dice, w: float, h: float, d: float) -> Part:
 
 
 def _thickness(dice: Dice, w: float, d: float) -> float:
-    return dice.uniform(0.06, 0.13) * min(w, d, 0.65)
+    return (0.06 + 0.2 * dice.uniform(0, 1) ** 2) * min(w, d, 0.65)  # Mostly slim, some stout.
 
 
 def _between(side: Part, w: float) -> tuple[Part, int]:

@@ -5,7 +5,6 @@ constraint, which moves the least-squares residual along one direction, by an am
 to how far the window is from the constraint. So no expression needs a fit of its own.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -77,7 +76,7 @@ def improve_all(task: tuple[Sample, Sketch, Sweep], prices: Prices) -> Sketch:
 
 def _sweep(sketch: Sketch, sweep: Sweep, sample: Sample, prices: Prices) -> Sketch:
     slots, afresh = sample.slots, sweep.cluster > 0
-    duals = _duals(sketch)
+    sketch, duals = _resolved(sketch)
     chosen, nearness = _nearest_windows(sketch, duals, sample, prices, afresh)
     tile = Tile(sample.tile.values[:, chosen], sample.tile.codes[:, chosen])
     rank = jnp.sum(nearness[None, :] > nearness[:, None], axis=1)
@@ -149,13 +148,21 @@ def _constraints(sketch: Sketch) -> Float[Array, "floats values"]:
     return jnp.where(sketch.free[:, None], 0.0, identity - sketch.expressions)
 
 
-def _duals(sketch: Sketch) -> Duals:
-    """The constraints' pseudo-inverse. `duals.T @ constraints` is the sketch's residual map.
+def _resolved(sketch: Sketch) -> tuple[Sketch, Duals]:
+    """Writes every expression over free slots only, as a reader will see it, and finds the duals.
 
-    Greville's recursion keeps it up to date as constraints come and go, with no solve.
+    They are the constraints' pseudo-inverse: `duals.T @ constraints` is the sketch's residual map.
+    Greville's recursion keeps them up to date as constraints come and go, with no solve.
     """
-    normals = _constraints(sketch)[:, :FLOATS]
-    return jax.lax.fori_loop(0, FLOATS, partial(_constrain, normals), jnp.zeros((FLOATS, FLOATS)))
+
+    def add(slot: Array, state: tuple[Sketch, Duals]) -> tuple[Sketch, Duals]:
+        sketch, duals = state
+        constraints = _constraints(sketch)
+        expressions = sketch.expressions - jnp.outer(sketch.expressions[:, slot], constraints[slot])
+        duals = _constrain(constraints[:, :FLOATS], slot, duals)
+        return sketch._replace(expressions=expressions), duals
+
+    return jax.lax.fori_loop(0, FLOATS, add, (sketch, jnp.zeros((FLOATS, FLOATS))))
 
 
 def _constrain(normals: Float[Array, "floats floats"], slot: Array, duals: Duals) -> Duals:

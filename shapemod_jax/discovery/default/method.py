@@ -34,7 +34,7 @@ class Settings:
     refit: bool = True  # Improve each of the library's macros again in each round.
     kicks: int = 2  # Times a round that the choice is made again without some members.
     reserve: int = 60  # Candidates carried over to the next round.
-    caution: float = 1.3  # How much dearer errors are while macros are fitted. It limits drift.
+    caution: float = 1.35  # How much dearer errors are while macros are fitted. It limits drift.
     complexity: float = 0.08  # What a symbol in a macro's text must save in each use.
 
 

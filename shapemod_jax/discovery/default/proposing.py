@@ -27,6 +27,7 @@ _WINDOWS_AN_OWNER = 24
 _LEAST_SUPPORT = 0.015  # The share of programs that must have a signature for it to be tried.
 _MOST_SIGNATURES = 200
 _FLOAT_SHARE = 0.45  # What a good macro is guessed to pay for a float slot, errors included.
+_RESPELLING = 10.0  # Times a respelling's deviation, taken off a window's slack.
 _KEEP = (0.95, 0.8, 0.4, 1e-3)  # By sweep: the cap on parameters is soft at first.
 
 
@@ -136,13 +137,16 @@ class Proposer:
         turn = rng.permutation(len(potentials))[np.cumsum(ranks(field.owner[hopeful]) == 0) - 1]
         hopeful, turn = hopeful[turn < OWNERS], turn[turn < OWNERS]
         slack = job.slack.at(field.places[:, hopeful])
+        # Respelling is free but moves parts, so of two macros the one that needs none should win.
+        covered = corpus.windows(job.signature).lines[hopeful]
+        slack -= _RESPELLING * corpus.lines.deviation[covered].max(axis=1).astype(np.float32)
         above = slack - field.floor[hopeful]
         order = np.lexsort((rng.random(len(turn)) * 2 - above, turn))
         order = order[ranks(turn[order]) < _WINDOWS_AN_OWNER][:_WINDOWS]
-        rows = corpus.windows(job.signature).lines[hopeful[order]]
+        rows = covered[order]
         tile = matching.tile_of(corpus.lines, rows, job.signature, corpus.language, (FLOATS, CODES))
 
-        weights = above[order].astype(float) / np.bincount(turn[order])[turn[order]]
+        weights = above[order].astype(float).clip(min=1e-3) / np.bincount(turn[order])[turn[order]]
         seeds = rng.choice(len(order), _SKETCHES, p=weights / weights.sum())
         sketches = [self._seed(tile, field.slots, seed) for seed in seeds]
         sweeps = [_sweeps(rng, afresh=True) for _ in seeds]
