@@ -23,21 +23,26 @@ def enclose(points: Points, name: str) -> Part:
         raise InputError(f"{quoted(name)} has {cause}")
     upright = _along(points, np.eye(3))
     longest = upright.size.max()
-    if longest == 0:
+    if longest == 0 or _is_box(points, upright):
         return Part(upright, name)
     turned = _along(points, _tightest_axes((points - upright.centre) / longest))
     before, after = (np.prod(box.size / longest + _PADDING) for box in (upright, turned))
-    # A box that is tilted a little gains little volume, but its vertices are still its corners.
-    corners = np.allclose(
-        np.abs((points - turned.centre) @ turned.axes), turned.size / 2, rtol=1e-3
-    )
-    return Part(turned if after < before * (1 if corners else _WORTH_TURNING) else upright, name)
+    # A box that is tilted a little gains little volume by turning, but it should still be exact.
+    worth_it = after < _WORTH_TURNING * before or _is_box(points, turned)
+    return Part(turned if worth_it else upright, name)
 
 
 def check_divided(shape: Part, vertices: Points, advice: str) -> None:
     """Refuses a mesh that is all one part, unless it is no more than a box."""
     if not shape.children and len(np.unique(vertices[:1000], axis=0)) > 8:
         raise InputError(f"the mesh is all one part, which would import as one box; {advice}")
+
+
+def _is_box(points: Points, box: Boxes) -> bool:
+    """Whether the points are the box's eight corners, and nothing else."""
+    local = (points - box.centre) @ box.axes
+    at_corners = np.abs(np.abs(local) - box.size / 2).max() <= 1e-4 * box.size.max()
+    return at_corners and len(np.unique((local > 0) @ [4, 2, 1])) == 8
 
 
 def _along(points: Points, axes: Float[np.ndarray, "3 3"]) -> Boxes:

@@ -22,6 +22,7 @@ from shapemod_jax.importing.parts import Part
 from shapemod_jax.inputs import InputFile
 
 _TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
+_LEAST_VALUES = 200  # What a short array counts as, since reading one takes time of its own.
 _TRIANGLE_MODES = (4, 5, 6)
 _COMPRESSIONS = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
 # What a field that is missing, out of range or of the wrong type ends in.
@@ -110,7 +111,7 @@ class _Scene:
         accessor = self.header["accessors"][index]
         if "sparse" in accessor:
             raise InputError("its meshes use sparse accessors; export it without them")
-        self.values += accessor["count"]
+        self.values += max(accessor["count"], _LEAST_VALUES)
         if self.values > limits.GLTF_VALUES:
             raise InputError(
                 f"has more than the limit of {limits.GLTF_VALUES:,} vertices and indices"

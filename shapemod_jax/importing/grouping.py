@@ -92,8 +92,12 @@ def _under_and_over(families: Sequence[Family], whole: Part) -> list[Family]:
 def _clusters(families: Sequence[Family], whole: Part) -> list[Family]:
     """Groups families of like extent, into as few groups as leave room in each."""
     count = min(math.ceil(len(families) / (_MOST_BLOCKS - 1)), _MOST_BLOCKS)
-    tree = hierarchy.linkage(np.hstack(_extents(families)), "ward")
-    labels = hierarchy.cut_tree(tree, n_clusters=count)[:, 0]
+    bounds = np.hstack(_extents(families))
+    if len(families) <= _MOST_BLOCKS**2:
+        labels = hierarchy.cut_tree(hierarchy.linkage(bounds, "ward"), n_clusters=count)[:, 0]
+    else:  # Clusters can be lopsided. Equal slices keep a shape of many parts to a few levels.
+        ranks = bounds[:, bounds.std(axis=0).argmax()].argsort(kind="stable").argsort()
+        labels = ranks * count // len(families)
     return [_gather(group, whole) for group in _by_label(families, labels)]
 
 

@@ -49,9 +49,7 @@ def find_shapes(paths: PathLike | Iterable[PathLike]) -> list[Source]:
             found += _shapes_in(file)
         except InputError as error:
             found.append(Source(file.path.stem, file.path, None, partial(_fail, error)))
-    # Equal names are told apart by their folders, and those in box lists by their files first.
-    paths_by_name = [_as_path(source) for source in found]
-    names = inputs.distinct_names(paths_by_name)
+    names = inputs.distinct_names(_as_paths(found))
     return [source._replace(name=name) for source, name in zip(found, names, strict=True)]
 
 
@@ -102,10 +100,17 @@ def _fail(error: InputError) -> Part:
     raise error
 
 
-def _as_path(source: Source) -> PurePath:
-    file = PurePath(str(source.file))
-    folders = [*file.parent.parts, file.stem] if source.line else file.parent.parts
-    return PurePath(*map(_safe, folders), f"{_safe(source.name)}.txt")
+def _as_paths(found: Iterable[Source]) -> list[PurePath]:
+    """Gives each shape a path of its own, in which a box list counts as a folder."""
+    paths: dict[str, PurePath] = {}
+    for source in found:
+        file = PurePath(str(source.file))
+        folders = [*file.parent.parts, file.stem] if source.line else file.parent.parts
+        path = PurePath(*map(_safe, folders), f"{_safe(source.name)}.txt")
+        while str(path).casefold() in paths:
+            path = path.with_stem(f"{path.stem}-{source.line or _safe(file.suffix[1:])}")
+        paths[str(path).casefold()] = path
+    return list(paths.values())
 
 
 def _safe(name: str) -> str:

@@ -27,26 +27,26 @@ def read_structurenet(file: InputFile) -> Part:
     data = file.read()
     if len(data) > limits.TREE_BYTES:
         raise InputError(f"is larger than the limit of {limits.TREE_BYTES // 2**20} MB")
-    root = _parse_json(inputs.decode(data))
-    if isinstance(root, list):
-        cause = "a list could be one shape's parts or several shapes"
-        raise InputError(f'{cause}; write {{"children": [...]}}, or one shape a file')
-    return _part(root, 1, itertools.count(1))
+    try:
+        root = _parse_json(inputs.decode(data))
+        if isinstance(root, list):
+            cause = "a list could be one shape's parts or several shapes"
+            raise InputError(f'{cause}; write {{"children": [...]}}, or one shape a file')
+        return _part(root, 1, itertools.count(1))
+    except json.JSONDecodeError as error:
+        raise InputError(f"invalid JSON: {error.msg}", line=error.lineno) from None
+    except RecursionError:
+        raise _too_deep() from None
 
 
 def _parse_json(text: str) -> Any:
     """Reads JSON, also as people type it: with comments, trailing commas and `.5`."""
     try:
-        try:
-            return json.loads(text, parse_int=float)
-        except json.JSONDecodeError:
-            text = _COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
-            text = _LAST_COMMA.sub(lambda match: match[1] or "", text)
-            return json.loads(_NUMBER.sub(lambda match: match[1] or repr(float(match[0])), text))
-    except json.JSONDecodeError as error:
-        raise InputError(f"invalid JSON: {error.msg}", line=error.lineno) from None
-    except RecursionError:
-        raise _too_deep() from None
+        return json.loads(text, parse_int=float)
+    except json.JSONDecodeError:
+        text = _COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
+        text = _LAST_COMMA.sub(lambda match: match[1] or "", text)
+        return json.loads(_NUMBER.sub(lambda match: match[1] or repr(float(match[0])), text))
 
 
 def _too_deep() -> InputError:

@@ -99,7 +99,8 @@ def _evenly_spaced(places: np.ndarray, slack: float) -> int:
     """How many of the first places are about evenly spaced."""
     for count in range(2, len(places) + 1):
         even = np.linspace(places[0], places[count - 1], count)
-        if np.abs(places[:count] - even).max() > 2 * slack:
+        repeated = places[count - 1] - places[count - 2] < slack / 4
+        if repeated or np.abs(places[:count] - even).max() > 2 * slack:
             return count - 1
     return len(places)
 
@@ -108,8 +109,6 @@ def _row(members: Sequence[Part], axis: int, slack: float) -> Family | None:
     places = np.array([part.box.centre[axis] for part in members])
     index = np.arange(len(members)) - (len(members) - 1) / 2
     step = index @ places / (index @ index)
-    if step < slack / 4:
-        return None
 
     def at_start(part: Part, offset: float) -> Part:
         back = -offset * np.eye(3)[axis]

@@ -3,8 +3,9 @@
 trimesh merges or renames groups as their materials require, and reports no lines.
 """
 
-import io
+import re
 from array import array
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -34,24 +35,14 @@ def _parse(text: str) -> tuple[np.ndarray, dict[tuple[str, str], array]]:
     """The vertices, and those that each (object, group) uses."""
     coordinates = array("d")
     used: dict[tuple[str, str], array] = {}
-    part, carried = ("", ""), ""
+    part = ("", "")
     highest = (0, 0)  # The greatest vertex number in a face, and its line.
-    for number, line in enumerate(io.StringIO(text), start=1):
-        code = carried + line.partition("#")[0].strip()
-        if len(code) > limits.LINE_CHARACTERS:
-            cause = f"the line is longer than the limit of {limits.LINE_CHARACTERS:,} characters"
-            raise InputError(cause, line=number)
-        if carried := f"{code[:-1]} " * code.endswith("\\"):
-            continue
-        keyword, *words = code.rstrip(",").split() or [""]
-        count = len(coordinates) // 3
+    for number, (keyword, *words) in _statements(text):
         match keyword.lower():
             case "v":
                 coordinates.extend(_vertex(words, number))
-                if count >= limits.VERTICES:
-                    raise InputError(f"has more than the limit of {limits.VERTICES:,} vertices")
             case "f":
-                corners = _face(words, count, number)
+                corners = _face(words, len(coordinates) // 3, number)
                 highest = max(highest, (max(corners), number))
                 used.setdefault(part, array("q")).extend(corners)
                 parts.check_count(len(used))
@@ -62,6 +53,22 @@ def _parse(text: str) -> tuple[np.ndarray, dict[tuple[str, str], array]]:
     if used and highest[0] >= len(coordinates) // 3:
         raise InputError(f"there is no vertex {highest[0] + 1}", line=highest[1])
     return np.array(coordinates).reshape(-1, 3), used
+
+
+def _statements(text: str) -> Iterator[tuple[int, list[str]]]:
+    """Yields the words of each line, with those of the next if it ends in a backslash."""
+    if text.count("\n") > limits.OBJ_LINES:
+        raise InputError(f"has more than the limit of {limits.OBJ_LINES:,} lines")
+    words: list[str] = []
+    for number, line in enumerate(re.finditer("^.*", text, re.MULTILINE), start=1):
+        code = line[0].partition("#")[0].rstrip()
+        if len(code) + len(words) > limits.LINE_CHARACTERS:
+            cause = f"the line is longer than the limit of {limits.LINE_CHARACTERS:,} characters"
+            raise InputError(cause, line=number)
+        words += code.rstrip(",\\").split()
+        if words and not code.endswith("\\"):
+            yield number, words
+            words = []
 
 
 def _vertex(words: list[str], line: int) -> tuple[float, float, float]:
@@ -80,6 +87,6 @@ def _face(words: list[str], count: int, line: int) -> list[int]:
         numbers = [int(word.partition("/")[0]) for word in words]
     except ValueError:
         numbers = []
-    if not numbers or not all(n and -count <= n <= limits.VERTICES for n in numbers):
+    if not numbers or not all(n and -count <= n <= limits.OBJ_LINES for n in numbers):
         raise InputError(f"expected vertex numbers, found {quoted(' '.join(words))}", line=line)
     return [n - 1 if n > 0 else count + n for n in numbers]

@@ -31,6 +31,7 @@ def test_a_folder_of_mixed_files(tmp_path, capsys):
     programs = sm.read_programs(tmp_path / "out")
     assert [program.name for program in programs] == ["deep-Chair", "first", "one-chair"]
     assert all(within(leaves, CHAIR, 0.005) for leaves in sm.execute(programs))
+    assert (tmp_path / "out" / "shapes.png").read_bytes().startswith(b"\x89PNG")
     report = json.loads((tmp_path / "out" / "report.json").read_text())
     rows = {row["name"]: row for row in report["shapes"]}
     assert rows["first"]["error"] < 0.005
@@ -42,7 +43,8 @@ def test_names_stay_apart_and_inside_the_folder(tmp_path):
     with zipfile.ZipFile(tmp_path / "in.zip", "w") as archive:
         archive.writestr("list.txt", "".join(shapes.box_line(name, STOOL) for name in names))
     assert run(tmp_path / "in.zip", tmp_path / "out") == 0
-    assert len(sm.read_programs(tmp_path / "out")) == len(names)
+    written = {program.name for program in sm.read_programs(tmp_path / "out")}
+    assert written == {"a", "A-2", "a-3", "_.._up", "hidden", "x" * 100, "c__d", "list_8"}
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.zip", "out"]
 
 

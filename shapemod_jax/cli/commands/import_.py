@@ -1,7 +1,8 @@
 """Turn part boxes, or meshes with named parts, into programs.
 
 Writes OUT/NAME.txt in the classic dialect for each shape, once executing it has rebuilt every
-corner within the tolerance. OUT/report.json gives each shape's error, or why it was refused.
+corner within the tolerance. OUT/report.json gives each shape's error, or why it was refused, and
+OUT/shapes.png shows the first of the programs.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _REPORT_FORMAT = 1
 _REFUSALS_SHOWN = 10
+_SHAPES_SHOWN = 24
 
 
 def define(flags: FlagValues) -> None:
@@ -57,6 +59,7 @@ def run(flags: FlagValues) -> None:
         for program in programs:
             (folder / f"{program.name}.txt").write_bytes(sm.format_classic(program).encode())
         (folder / "report.json").write_bytes(_report(shapes, flags).encode())
+        (folder / "shapes.png").write_bytes(_picture(programs[:_SHAPES_SHOWN]))
     for refusal in refusals:
         console.note(f"Refused {refusal}")
     errors = [shape.error or 0.0 for shape in shapes if shape.program]
@@ -70,3 +73,11 @@ def _report(shapes: Sequence[Imported], flags: FlagValues) -> str:
     rows = [{k: v for k, v in vars(shape).items() if k != "program"} for shape in shapes]
     settings = {"format": _REPORT_FORMAT, "up": flags.up, "tolerance": flags.tolerance}
     return json.dumps({**settings, "shapes": rows}, indent=1)
+
+
+def _picture(programs: Sequence[sm.Program]) -> bytes:
+    from shapemod_jax.geometry import pictures
+
+    images = [pictures.render(leaves, size=240) for leaves in sm.execute(programs)]
+    names = [program.name for program in programs]
+    return pictures.png_bytes(pictures.contact_sheet(images, captions=names))
