@@ -29,6 +29,7 @@ from shapemod_jax.runs import Discovery
 from shapemod_jax.scoring import Scorer
 
 _EXECUTED = 1200  # The most shapes, evenly spaced, that drift and names are judged on.
+_SIZES = ("sample", "cluster", "listed", "orders")  # Settings that cannot be 0.
 _METHODS: dict[str, tuple[Callable[..., loop.Method], Any]] = {
     "default": (default.DefaultMethod, default.Settings),
     "paper": (paper.PaperMethod, paper.Settings),
@@ -124,11 +125,16 @@ def _settings(method: str, changes: Mapping[str, Any]) -> tuple[Callable[..., lo
     for name, value in changes.items():
         if name not in defaults:
             raise InputError(f"unknown setting {quoted(name)}; choose from {', '.join(defaults)}")
-        wanted = type(defaults[name])
-        is_typed = type(value) is wanted or (wanted is float and type(value) is int)
-        if not is_typed or not np.all(np.asarray(value) >= 0) or not np.size(value):
+        if not _suits(name, value, defaults[name]):
             raise InputError(f"the setting {name} takes a value such as {defaults[name]}")
     return build, settings(**changes)
+
+
+def _suits(name: str, value: Any, default: Any) -> bool:
+    if isinstance(default, tuple):
+        return isinstance(value, tuple) and bool(value) and all(_suits(name, v, 1.0) for v in value)
+    types = (int, float) if isinstance(default, float) else (type(default),)
+    return type(value) in types and value >= (name in _SIZES)
 
 
 def _digest(programs: Sequence[Program], library: Library | None) -> str:

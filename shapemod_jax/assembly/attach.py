@@ -18,7 +18,8 @@ Tree = TypeVar("Tree")
 
 _NEAR = 1e-4  # Points closer than this are the same point.
 _STEPS = 9  # An aligned cuboid looks for a gap on a lattice of 10 x 10 x 10 points.
-_TIE = 1e-6  # Gaps that differ by less are equal, so that rounding does not pick among them.
+_TIE = 1e-7  # Gaps that differ by less are equal, so that rounding does not pick among them.
+_FLUSH = 1e-6  # A corner this near to a face, in local coordinates, is inside.
 _SMALL_GAP = 0.05  # As a share of the longest side of either box.
 _LATTICE = np.indices((_STEPS + 1,) * 3, np.float32).reshape(3, -1) / _STEPS
 
@@ -150,4 +151,4 @@ def _nearest_lattice_point(box: Boxes, target: Boxes, low: Vector, high: Vector)
 
 def _has_corner_in(box: Boxes, other: Boxes) -> Bool[Array, ""]:
     local = jax.vmap(other.to_local)(box.corners())
-    return jnp.all((local >= -_TIE) & (local <= 1 + _TIE), axis=1).any()
+    return jnp.all((local >= -_FLUSH) & (local <= 1 + _FLUSH), axis=1).any()

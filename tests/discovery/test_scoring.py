@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import shapemod_jax as sm
+from experiments.plain.scorer import best_cost
 from shapemod_jax.discovery import windows
 from shapemod_jax.discovery.objective import STANDARD
-from tests.discovery import brute_force
 from tests.discovery.random_programs import random_library, random_program
 
 PAIR = """
@@ -34,7 +34,7 @@ def scorer():
 def test_costs_equal_a_brute_force_over_all_orders(scorer, seed, bridging):
     library = random_library(np.random.default_rng(seed), scorer.programs, bridging=bridging)
     base, score = scorer.score([sm.Library(library.language), library])
-    expected = [brute_force.best_cost(source, library) for source in scorer._corpus.sources]
+    expected = [best_cost(source, library) for source in scorer._corpus.sources]
     np.testing.assert_allclose(score.costs, expected, atol=2e-3)
     assert score.objective == pytest.approx(25 + np.mean(expected), abs=1e-3)
     assert (score.costs < base.costs).mean() > 0.5

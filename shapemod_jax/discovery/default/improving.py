@@ -71,7 +71,9 @@ def improve_all(task: tuple[Sample, Sketch, Sweep], prices: Prices) -> Sketch:
             0
         ]
 
-    return jax.vmap(improve)(sketches, sweeps)
+    # Thresholds follow the products, and accelerators round them to fewer bits by default.
+    with jax.default_matmul_precision("highest"):
+        return jax.vmap(improve)(sketches, sweeps)
 
 
 def _sweep(sketch: Sketch, sweep: Sweep, sample: Sample, prices: Prices) -> Sketch:

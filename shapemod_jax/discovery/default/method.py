@@ -41,7 +41,7 @@ class Settings:
 def compile_early(language: Language) -> None:
     """Compiles the largest kernel on a spare core, while the corpus is being prepared."""
     if jax.process_count() == 1:  # Several must launch their kernels in one order.
-        threading.Thread(target=proposing.run_on_nothing, args=(language,)).start()
+        threading.Thread(target=proposing.compile_improver, args=(language,)).start()
 
 
 class DefaultMethod:

@@ -174,8 +174,13 @@ class Proposer:
         return sketch
 
 
-def run_on_nothing(language: Language) -> None:
-    """Calls the improver with the shapes that it always has, so that it is compiled."""
+def compile_improver(language: Language) -> None:
+    task, prices = empty_task(language)
+    _improve([task], prices)
+
+
+def empty_task(language: Language) -> tuple[tuple[Sample, Sketch, Sweep], improving.Prices]:
+    """Arguments with the shapes that the improver always has."""
     sketch, slack = blank(FLOATS, CODES, language), np.zeros(_WINDOWS, np.float32)
     values = np.zeros((sketch.expressions.shape[1], _WINDOWS), np.float32)
     tile = matching.Tile(values, np.zeros((CODES, _WINDOWS), np.int16))
@@ -183,7 +188,7 @@ def run_on_nothing(language: Language) -> None:
     sweeps = _sweeps(np.random.default_rng(0), afresh=False)
     sketches = devices.stack([(sketch, sweeps)] * _SKETCHES)
     prices = improving.Prices(*np.ones(len(improving.Prices._fields), np.float32))
-    _improve([(Sample(slots, tile, slack, slack.astype(np.int32)), *sketches)], prices)
+    return (Sample(slots, tile, slack, slack.astype(np.int32)), *sketches), prices
 
 
 def _improve(tasks: list[tuple[Sample, Sketch, Sweep]], prices: improving.Prices) -> Sketch:

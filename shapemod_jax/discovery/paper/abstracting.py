@@ -139,7 +139,8 @@ def _fit(cluster: _Floats, rules: Thresholds) -> tuple[Array, Array, Array]:
         )
 
     start = jnp.zeros(width, bool), jnp.zeros((width, 2), jnp.int32), jnp.zeros((width, 2))
-    return jax.lax.fori_loop(0, cluster.count, decide, start)
+    with jax.default_matmul_precision("highest"):  # Thresholds follow the products.
+        return jax.lax.fori_loop(0, cluster.count, decide, start)
 
 
 def _discrete(

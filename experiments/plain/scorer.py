@@ -1,22 +1,26 @@
 """The objective computed the plain way: list every order and spelling, fit every call."""
 
 import itertools
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
 
-from shapemod_jax.language.grammar import Kind
+from shapemod_jax.discovery.lines import Source
+from shapemod_jax.language.grammar import Command, Kind, Language
+from shapemod_jax.language.library import Library, Macro
 from shapemod_jax.language.linear import Linear
+from shapemod_jax.language.program import Block
 
 PRICES = {Kind.FLOAT: 1, Kind.COUNT: 1, Kind.REFERENCE: 8, Kind.CHOICE: 0.5, Kind.BOOLEAN: 0.25}
 
 
-def best_cost(source, library):
+def best_cost(source: Source, library: Library) -> float:
     """The least cost of one sub-program, given as its blocks' spellings and needs."""
     context = dict(zip(library.language.context_floats, source.context, strict=True))
 
     @cache
-    def cover(lines):
+    def cover(lines: Block) -> float:
         if not lines:
             return 0.0
         best = price(library.functions[lines[0].function]) + cover(lines[1:])
@@ -29,18 +33,18 @@ def best_cost(source, library):
     return min(map(cover, every_order(source)))
 
 
-def every_order(source):
+def every_order(source: Source) -> Iterator[Block]:
     for order in itertools.permutations(range(len(source.needs))):
         if all(source.needs[block] <= set(order[:i]) for i, block in enumerate(order)):
             for spellings in itertools.product(*(source.spellings[block] for block in order)):
                 yield tuple(line for spelling in spellings for line in spelling.lines)
 
 
-def price(function):
+def price(function: Command | Macro) -> float:
     return 8 + sum(PRICES[parameter.type.kind] for parameter in function.parameters)
 
 
-def fit(macro, lines, context, language):
+def fit(macro: Macro, lines: Block, context: dict[str, float], language: Language) -> float | None:
     """The sum of absolute residuals, or None if the macro does not cover the lines."""
     if [line.function for line in lines] != [line.function for line in macro.body]:
         return None

@@ -1,0 +1,111 @@
+"""The benchmark's measurements within one process: cold, warm, and in plain NumPy."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+import shapemod_jax as sm
+from experiments import harness, workloads
+from experiments.plain import executor as plain_executor
+from experiments.plain import scorer as plain_scorer
+from shapemod_jax import devices
+from shapemod_jax.discovery import matching
+
+_REPEATS = 5
+_PLAIN = 200  # Shapes or sub-programs that a baseline is timed on.
+_PLAIN_BLOCKS = 5  # Listing every order of larger sub-programs takes hours, so it leaves them out.
+
+
+def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
+    """The median time."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times))
+
+
+def measure() -> list[dict[str, Any]]:
+    """Executing and scoring, for each category's train split."""
+    jax.config.update("jax_enable_compilation_cache", False)
+    compiling: list[float] = []
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, duration, **_: compiling.append(duration * ("backend_compile" in event))
+    )
+
+    def stage(name: str, count: int, work: Callable[[], Any], plain: Callable[[], Any]) -> Any:
+        compiling.clear()
+        first, warm = seconds(work), seconds(work, _REPEATS)
+        tracemalloc.start()
+        work()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return {
+            "stage": name,
+            "first call, s": first,
+            "compiling, s": sum(compiling),
+            "warm, a second": round(count / warm),
+            "NumPy, a second": round(_PLAIN / seconds(plain)),
+            "warm host peak, MB": peak // 2**20,
+        }
+
+    def of(category: str) -> list[dict[str, Any]]:
+        programs, library = harness.programs(category, "train"), harness.published(category)
+        executing = stage(
+            f"execute {category}, shapes",
+            len(programs),
+            lambda: sm.execute(programs),
+            lambda: list(map(plain_executor.execute, programs[:_PLAIN])),
+        )
+        scorer, rng = sm.Scorer(programs), np.random.default_rng(0)
+        sources = scorer._corpus.sources
+        small = [source for source in sources if len(source.needs) <= _PLAIN_BLOCKS][:_PLAIN]
+        scoring = stage(
+            f"score a new library on {category}, sub-programs",
+            len(sources),
+            lambda: scorer.score([workloads.unseen_library(library, rng)]),
+            lambda: [plain_scorer.best_cost(source, library) for source in small],
+        )
+        return [executing, scoring]
+
+    return [row for category in harness.CHOSEN.value for row in of(category)]
+
+
+def rates() -> list[dict[str, Any]]:
+    """The matching kernel beside what the machine can do."""
+    square = np.ones((2048, 2048), np.float32)
+    source = np.ones(2**26, np.float32)
+    target = source.copy()
+    rows = [
+        {
+            "what": "NumPy matrix product",
+            "GFLOP/s": 2 * 2048**3 / 1e9 / seconds(lambda: square @ square, 5),
+        },
+        {
+            "what": "NumPy copy, read + written",
+            "GB/s": 2 * source.nbytes / 1e9 / seconds(lambda: np.copyto(target, source), 5),
+        },
+    ]
+    corpus = sm.Scorer(harness.programs("table", "train"))._corpus
+    language, macro = corpus.language, harness.published("table").flat["nfunc_19"]
+    form = matching.form_of(macro, language)
+    windows = corpus.windows(form.signature).lines
+    tiles = matching.upload(corpus.lines, windows, form.signature, language)
+    pattern = matching.pattern_of(form, 0.05)
+    padded = len(tiles) * devices.mesh().size * devices.scaled(matching.TILE)
+
+    def kernel(macros: int) -> dict[str, Any]:
+        took = seconds(lambda: matching.errors_of([pattern] * macros, tiles), _REPEATS)
+        return {
+            "what": f"matcher, {macros} at once",
+            "GFLOP/s": 2 * pattern.residual_map.size * padded * macros / 1e9 / took,
+            "GB/s": sum(array.nbytes for array in jax.tree.leaves(tiles)) / 1e9 / took,
+            "million matches a second": padded * macros / 1e6 / took,
+        }
+
+    return [*rows, kernel(1), kernel(4)]

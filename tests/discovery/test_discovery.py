@@ -1,0 +1,214 @@
+import json
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import shapemod_jax as sm
+from shapemod_jax.assembly import roles
+from shapemod_jax.discovery.factoring import factor
+from shapemod_jax.discovery.matching import form_of, signature_of
+from shapemod_jax.discovery.objective import STANDARD
+from shapemod_jax.discovery.sketch import macro_of, sketch_of
+from shapemod_jax.language.linear import Linear
+from tests.discovery.random_programs import random_library, random_program
+from tests.discovery.test_refactoring import check_round_trip
+
+QUICK = {"rounds": 4, "jobs": 6}
+FOUR_LEGS = ("Cuboid", "squeeze", "reflect") * 2
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return sm.furniture(250, categories=["table"])
+
+
+@pytest.fixture(scope="module")
+def run(tables, tmp_path_factory):
+    out = tmp_path_factory.mktemp("run")
+    return out, sm.discover(tables, out=out, settings=QUICK)
+
+
+def is_about(expression, expected, at):
+    """Whether two expressions agree, to within the noise, for typical values."""
+    return abs((Linear() + expression - expected).substitute(at)) < 0.02
+
+
+def test_the_planted_relations_are_found(run):
+    library = run[1].library
+    legs, tops = 0, 0
+    for macro in library.callable:
+        names = [*(p.name for p in macro.parameters), "bbox.w", "bbox.h", "bbox.d"]
+        at = dict(zip(names, [*np.linspace(0.1, 0.15, len(names) - 3), 1.3, 0.8, 0.9], strict=True))
+        cuboids = [line.arguments for line in macro.body if line.function == "Cuboid"]
+        if signature_of(macro) == FOUR_LEGS:
+            sides = [side for w, _, d, _ in cuboids for side in (w, d)]
+            legs += (
+                all(side.terms and is_about(side, sides[0], at) for side in sides)
+                and all(is_about(h, Linear.of("bbox.h"), at) for _, h, _, _ in cuboids)
+                and is_about(macro.body[1].arguments[4] + macro.body[4].arguments[4], 1, at)
+            )
+        elif len(cuboids) == 2:
+            (w, h, d, _), (_, below, _, _) = cuboids
+            fills = is_about(w, Linear.of("bbox.w"), at) and is_about(d, Linear.of("bbox.d"), at)
+            tops += fills and is_about(h + below, Linear.of("bbox.h"), at)
+    assert legs and tops, sm.format_library(library)
+
+
+def test_the_library_also_compresses_shapes_that_it_has_not_seen(run):
+    library = run[1].library
+    unseen = sm.furniture(250, seed=1, categories=["table"])
+    before, after = sm.score(unseen, [sm.Library(library.language), library])
+    assert after.objective < 0.55 * before.objective
+    assert max(len(macro.parameters) for macro in library.macros) <= 10
+
+
+def test_the_folder_holds_what_was_found(run, tables):
+    out, found = run
+    names = {"library.txt", "shapemod_dsl.py", "programs", "summary.json", "report.html"}
+    assert {path.name for path in out.iterdir()} == names
+    library = sm.read_library(out)
+    assert library == found.library
+    stored = sm.read_programs(out, library)
+    assert stored == found.programs
+    check_round_trip(tables, stored, library)
+    summary = json.loads((out / "summary.json").read_text())
+    [theirs] = sm.score(tables, [sm.read_library(out / "shapemod_dsl.py")])
+    assert summary["objective"] == pytest.approx(theirs.objective, abs=1e-3)
+    assert summary["objective"] == pytest.approx(min(summary["history"]), abs=1e-3)
+
+
+def test_names_are_true_of_the_uses(run):
+    found = run[1]
+    assert not re.search(r"\bp\d|macro_\d|part\d", sm.format_library(found.library))
+    uses = roles.find_uses(found.programs)
+    [name, *_] = [m.name for m in found.library.public if re.fullmatch(r"four_\w*legs", m.name)]
+    shapes = sm.execute([found.programs[use.program] for use in uses[name]])
+    lowest = [boxes.corners()[..., 1].min(axis=1) for boxes in shapes]
+    on_floor = [np.count_nonzero(low < low.min() + 0.02) for low in lowest]
+    assert np.mean(np.array(on_floor) == 4) > 0.8
+    assert all(macro.doc for macro in found.library.macros)
+
+
+def test_a_stopped_run_goes_on_to_the_same_library(run, tables, tmp_path):
+    def interrupt(text, done):
+        if text.startswith("Round 2"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        sm.discover(tables, out=tmp_path, settings=QUICK, progress=interrupt)
+    so_far = (tmp_path / "library.txt").read_text()
+    [score] = sm.score(tables, [sm.parse_library(so_far)])
+    assert score.objective == pytest.approx(min(run[1].history[:3]), abs=1e-3)
+
+    with pytest.raises(sm.InputError, match="other programs or settings"):
+        sm.discover(tables, out=tmp_path, settings=QUICK, seed=1)
+    (tmp_path / "library.txt").write_text(so_far + "# mine\n")
+    with pytest.raises(sm.InputError, match="was edited"):
+        sm.discover(tables, out=tmp_path, settings=QUICK)
+    (tmp_path / "library.txt").write_text(so_far)
+
+    seen = []
+    sm.discover(tables, out=tmp_path, settings=QUICK, progress=lambda text, _: seen.append(text))
+    assert [text[:7] for text in seen if text.startswith("Round")] == ["Round 3", "Round 4"]
+    for name in ("library.txt", "summary.json", "report.html"):
+        assert (tmp_path / name).read_bytes() == (run[0] / name).read_bytes()
+
+
+def test_a_finished_run_and_other_files_are_left_alone(run, tables, tmp_path):
+    written = (run[0] / "library.txt").stat().st_mtime_ns
+    assert sm.discover(tables, out=run[0], settings=QUICK).library == run[1].library
+    assert (run[0] / "library.txt").stat().st_mtime_ns == written
+    with pytest.raises(sm.InputError, match="already exists"):
+        sm.discover(tables, out=run[0], settings=QUICK, seed=1)
+    (tmp_path / "checkpoint.json").write_text('{"format": 1, "req')
+    with pytest.raises(sm.InputError, match="damaged"):
+        sm.discover(tables, out=tmp_path)
+
+
+class Tags(HTMLParser):
+    def __init__(self, page):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(page)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, text):
+        self.text += text
+
+
+def test_the_report_is_offline_and_pictures_every_macro(run):
+    out, found = run
+    page = Tags((out / "report.html").read_text())
+    links = [value for _, own in page.tags for key, value in own.items() if key in ("src", "href")]
+    assert all(link.startswith(("#", "data:image/png")) for link in links)
+    assert sum(tag == "img" for tag, _ in page.tags) >= 3 * len(found.library.macros)
+    for macro in found.library.macros:
+        assert f"Called {found.after.uses[macro.name]:,} times" in page.text
+
+
+def test_a_users_macros_are_kept_and_their_markup_stays_text(tables, tmp_path):
+    own = sm.parse_library(
+        'def mine(w, d, u, v):\n"""<script>alert(1)</script>"""\n'
+        "Cuboid(w, bbox.h, d, True)\nsqueeze(bbox, bbox, top, u, v)"
+    )
+    programs = [sm.Program(f"<b onclick=x>{p.name}", p.subprograms, p.library) for p in tables]
+    found = sm.discover(programs, out=tmp_path, library=own, settings={"rounds": 1})
+    assert found.library.macros[0] == own.macros[0]
+    assert found.after.objective < found.history[0] < found.before.objective
+    page = Tags((tmp_path / "report.html").read_text())
+    assert not {"script", "b"} & {tag for tag, _ in page.tags}
+    assert "<script>alert(1)</script>" in page.text
+    assert "<b onclick=x>table" in page.text
+
+
+@pytest.mark.parametrize("method", ["default", "paper", "baseline"])
+def test_a_dozen_shapes_give_an_empty_library(method, tmp_path):
+    found = sm.discover(sm.furniture(12), out=tmp_path, method=method, settings={"rounds": 1})
+    assert found.library.macros == ()
+    assert found.after.objective == found.before.objective
+    assert sm.read_library(tmp_path).macros == ()
+    assert "The library is empty" in (tmp_path / "report.html").read_text()
+
+
+def test_the_methods_rank_as_expected(run, tables):
+    settings = {"rounds": 2, "proposal_steps": 600, "orders": 12}
+    paper = sm.discover(tables, method="paper", settings=settings)
+    baseline = sm.discover(tables, method="baseline")
+    check_round_trip(tables, paper.programs, paper.library)
+    check_round_trip(tables, baseline.programs, baseline.library)
+    assert run[1].after.objective < paper.after.objective < baseline.after.objective
+    assert baseline.after.calls < 0.6 * baseline.before.calls
+    assert all(len(macro.body) <= 4 for macro in paper.library.macros)
+    assert any(c.function in paper.library.flat for m in paper.library.macros for c in m.body)
+
+
+@pytest.mark.parametrize("change", [{"greedy": True}, {"only_valid": False, "edits": 0}])
+def test_the_papers_ablations_still_compress(tables, change):
+    settings = {"rounds": 1, "proposal_steps": 300, "orders": 6, "integration_steps": 6}
+    found = sm.discover(tables, method="paper", settings=settings | change)
+    assert found.after.objective < 0.9 * found.before.objective
+
+
+def test_sketching_and_factoring_keep_what_a_macro_can_make():
+    rng = np.random.default_rng(8)
+    programs = [random_program(rng, "shape", 2) for _ in range(5)]
+    library = random_library(rng, programs, bridging=False)
+    language = library.language
+
+    def projection(macro):
+        form = form_of(macro, language)
+        away = np.eye(len(form.basis)) - form.basis @ np.linalg.pinv(form.basis)
+        return np.concatenate(
+            [away.ravel(), (away @ form.offset).ravel(), form.constant, form.link]
+        )
+
+    factored = factor(library, 0, STANDARD)
+    assert any(call.function in library.flat for macro in factored.macros for call in macro.body)
+    for macro in library.macros:
+        again = macro_of(sketch_of(macro, language, 64, 32), signature_of(macro), language)
+        for other in (again, factored.flat[macro.name]):
+            np.testing.assert_allclose(projection(other), projection(macro), atol=1e-4)
