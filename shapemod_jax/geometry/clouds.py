@@ -28,7 +28,7 @@ DIAGONAL = 2.0  # Of the bounding box of a shape in the programs' frame.
 
 # Rotations that take each up axis to y.
 _UPRIGHT = {"y": np.eye(3), "z": np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])}
-_QUARTER_TURN = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
+QUARTER_TURN = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
 _FLAT = 1e-3  # A cloud is flat if it spreads this much less one way than another.
 _TAIL = 0.005  # Without this share at each end of each axis, a cloud has its core box.
 
@@ -55,7 +55,7 @@ class Cloud(NamedTuple):
 
     def turned(self, quarters: int) -> "Cloud":
         """The cloud after quarter turns about its up axis."""
-        turn = np.linalg.matrix_power(_QUARTER_TURN, quarters)
+        turn = np.linalg.matrix_power(QUARTER_TURN, quarters)
         frame = self.frame._replace(rotation=turn @ self.frame.rotation)
         return Cloud((self.points @ turn.T).astype(np.float32), frame)
 

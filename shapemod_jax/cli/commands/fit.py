@@ -1,0 +1,33 @@
+"""Fit one program's floats to a point cloud, keeping its structure.
+
+Writes OUT/program.txt, shape.obj in the cloud's own frame and units, overlay.png and result.json.
+"""
+
+from pathlib import Path
+
+from absl.flags import FlagValues
+
+from shapemod_jax import outputs
+from shapemod_jax.cli import console, fitting, options
+from shapemod_jax.errors import InputError
+
+
+def define(flags: FlagValues) -> None:
+    fitting.define(flags, "A cloud file.")
+    options.define_programs(flags)
+    options.define_library(flags, "The macros that the program calls.")
+
+
+def run(flags: FlagValues) -> None:
+    from shapemod_jax.geometry.clouds import load_cloud
+    from shapemod_jax.models.inference.reconstruction import fit
+
+    outputs.check_free(flags.out, overwrite=flags.overwrite)
+    program, *others = options.programs(flags, options.library(flags))
+    if others:
+        cause = f"holds {len(others) + 1:,} programs; fit takes one, and infer chooses among many"
+        raise InputError(cause, file=", ".join(flags.programs))
+    cloud = load_cloud(flags.cloud, up=flags.up)
+    with console.progress() as progress:
+        result = fit(program, cloud, progress=progress, **fitting.settings(flags))
+    fitting.report(result, flags.cloud, Path(flags.out), flags)

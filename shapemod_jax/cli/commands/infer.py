@@ -1,0 +1,98 @@
+"""Turn a point cloud into an editable program.
+
+Candidates come from a trained --model, from the nearest shapes in --programs, or from both, and
+the best are fitted to the cloud. Writes OUT/program.txt, shape.obj in the cloud's own frame and
+units, overlay.png and result.json. For a folder or a zip of clouds, writes OUT/NAME/ for each.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from absl import flags as absl_flags
+from absl.flags import FlagValues
+
+from shapemod_jax import outputs
+from shapemod_jax.cli import console, fitting, options
+from shapemod_jax.errors import InputError
+
+if TYPE_CHECKING:
+    from shapemod_jax.geometry.clouds import Cloud
+    from shapemod_jax.models.inference.reconstruction import Reconstructor
+
+
+def define(flags: FlagValues) -> None:
+    fitting.define(flags, "A cloud file, or a folder or zip of them.")
+    text = "A folder from `train --task infer`."
+    absl_flags.DEFINE_string("model", None, text, flag_values=flags)
+    options.define_programs(flags, otherwise="the built-in furniture, unless there is a --model")
+    flags["skip_bad"].help = "Leave out programs and clouds that cannot be read, with a warning."
+    options.define_library(flags, "The macros to write the program with.")
+    text = "Pass over the clouds whose results --out holds already."
+    absl_flags.DEFINE_bool("resume", False, text, flag_values=flags)
+    options.define_seed(flags)
+
+
+def run(flags: FlagValues) -> None:
+    outputs.check_free(flags.out, overwrite=flags.overwrite or flags.resume)
+    jobs = _read_clouds(flags)
+    if not jobs:
+        console.say(f"Every cloud has its result in {flags.out} already")
+        return
+    reconstructor = _reconstructor(flags)
+    with console.progress() as progress:
+        for index, (path, cloud, folder) in enumerate(jobs):
+
+            def advance(text: str, done: float, index: int = index) -> None:
+                progress(f"Cloud {index + 1} of {len(jobs)}. {text}", (index + done) / len(jobs))
+
+            settings = fitting.settings(flags)
+            result = reconstructor(cloud, seed=flags.seed, progress=advance, **settings)
+            fitting.report(result, path, folder, flags)
+
+
+def _read_clouds(flags: FlagValues) -> list[tuple[object, Cloud, Path]]:
+    """Each cloud, its file and its folder. All are read first, so a bad one fails early."""
+    from shapemod_jax.geometry.clouds import find_clouds, load_cloud
+    from shapemod_jax.models.inference.files import RESULT
+
+    source, out = Path(flags.cloud), Path(flags.out)
+    several = source.is_dir() or source.suffix.lower() == ".zip"
+    files = find_clouds([source])
+    if several and not source.resolve().is_relative_to(out.resolve()):
+        # The meshes of an earlier run into the same folder are not clouds to reconstruct.
+        own = out.resolve()
+        files = {n: f for n, f in files.items() if not Path(f.path).resolve().is_relative_to(own)}
+    jobs: list[tuple[object, Cloud, Path]] = []
+    errors = []
+    for name, file in files.items():
+        folder = out / name if several else out
+        if flags.resume and (folder / RESULT).exists():
+            continue
+        outputs.check_free(folder, overwrite=flags.overwrite)
+        try:
+            jobs.append((file.path, load_cloud(file, up=flags.up), folder))
+        except InputError as error:
+            errors.append(error)
+    if errors and not (flags.skip_bad and len(errors) < len(files)):
+        advice = f"{len(errors)} of {len(files)} clouds are bad; mend them or pass --skip_bad"
+        raise InputError("\n".join([*map(str, errors), *[advice] * several]))
+    for fault in errors:
+        console.note(f"Skipped {fault}")
+    return jobs
+
+
+def _reconstructor(flags: FlagValues) -> Reconstructor:
+    from shapemod_jax.models.inference.reconstruction import Reconstructor
+
+    model, library = None, options.library(flags)
+    if flags.model:
+        from shapemod_jax.models.folder import load_model
+
+        model = load_model(flags.model, "infer")
+        library = library if flags.library else model.decoder.vocabulary.library
+    programs = options.programs(flags, library) if flags.programs else None
+    return Reconstructor(
+        model=model, programs=programs, library=library if library.macros else None
+    )

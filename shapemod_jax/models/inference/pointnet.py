@@ -1,0 +1,99 @@
+"""PointNet++ (Qi et al. 2017) with one scale a level, and the network that it is the encoder of."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from flax import nnx
+from jaxtyping import Array, Float
+
+from shapemod_jax.errors import InputError
+from shapemod_jax.models.decoder import Decoder
+from shapemod_jax.models.inference.grouping import ball_query, farthest_points
+from shapemod_jax.models.settings import Settings
+from shapemod_jax.models.vocabulary import Vocabulary
+
+
+@dataclass(frozen=True)
+class InferenceSettings(Settings):
+    steps: int = 5000
+    batch: int = 32
+    learning_rate: float = 4e-3
+    muon: bool = False
+
+    points: int = 512  # That the encoder takes.
+    noise: float = 0.01  # The largest standard deviation of a training cloud's noise.
+    dropout: float = 0.25  # The largest share of its points that a training cloud loses.
+
+    centres: tuple[int, ...] = (48, 12)  # Of the fine and the coarse level.
+    radii: tuple[float, ...] = (0.2, 0.5)
+    neighbours: tuple[int, ...] = (12, 10)
+    fine_widths: tuple[int, ...] = (32, 32)
+    coarse_widths: tuple[int, ...] = (64, 96)
+    global_widths: tuple[int, ...] = (128, 256)
+    positions: bool = True  # Tell every level where a point is, not only how far from its centre.
+
+    def __post_init__(self) -> None:
+        if not len(self.centres) == len(self.radii) == len(self.neighbours) == 2:
+            raise InputError("centres, radii and neighbours take two values each")
+        offered = self.points, self.centres[0]
+        if any(
+            max(own) > n for *own, n in zip(self.centres, self.neighbours, offered, strict=True)
+        ):
+            raise InputError("a level cannot have more centres or neighbours than it gets points")
+        if self.dropout >= 1:
+            raise InputError("dropout must be less than 1")
+
+
+class PointNet(nnx.Module):
+    """One MLP for every point of a group, then the maximum over the group."""
+
+    def __init__(self, widths: Sequence[int], rngs: nnx.Rngs) -> None:
+        pairs = itertools.pairwise(widths)
+        self.layers = nnx.List(nnx.Linear(*pair, use_bias=False, rngs=rngs) for pair in pairs)
+        self.norms = nnx.List(nnx.BatchNorm(n, momentum=0.9, rngs=rngs) for n in widths[1:])
+
+    def __call__(self, groups: Float[Array, "*groups points _"]) -> Float[Array, "*groups _"]:
+        x = groups.reshape(-1, groups.shape[-1])
+        for layer, norm in zip(self.layers, self.norms, strict=True):
+            x = nnx.relu(norm(layer(x)))
+        return x.reshape(*groups.shape[:-1], -1).max(axis=-2)
+
+
+class PointNet2(nnx.Module):
+    """Describes balls round ever fewer centres, and then the whole cloud."""
+
+    def __init__(self, settings: InferenceSettings, rngs: nnx.Rngs) -> None:
+        self.settings = settings
+        fine, coarse, whole = settings.fine_widths, settings.coarse_widths, settings.global_widths
+        place = 6 if settings.positions else 3
+        self.levels = nnx.List(
+            [PointNet((place, *fine), rngs), PointNet((place + fine[-1], *coarse), rngs)]
+        )
+        self.whole = PointNet((3 + coarse[-1], *whole), rngs)
+        self.code = nnx.Linear(whole[-1], settings.width, rngs=rngs)
+
+    def __call__(self, points: Float[Array, "clouds points 3"]) -> Float[Array, "clouds width"]:
+        settings = self.settings
+        pick = jax.vmap(lambda rows, indices: rows[indices])
+        features = jnp.zeros((*points.shape[:2], 0))
+        for level, count, radius, neighbours in zip(
+            self.levels, settings.centres, settings.radii, settings.neighbours, strict=True
+        ):
+            centres = pick(points, jax.vmap(farthest_points, (0, None))(points, count))
+            balls = jax.vmap(ball_query, (0, 0, None, None))(centres, points, radius, neighbours)
+            positions = pick(points, balls)
+            known = [(positions - centres[:, :, None]) / radius, pick(features, balls)]
+            known += [positions] if settings.positions else []
+            points, features = centres, level(jnp.concatenate(known, axis=-1))
+        return self.code(self.whole(jnp.concatenate([points, features], axis=-1)))
+
+
+class InferenceModel(nnx.Module):
+    """Encodes a cloud to the code from which the decoder writes its program."""
+
+    def __init__(self, settings: InferenceSettings, vocabulary: Vocabulary, rngs: nnx.Rngs) -> None:
+        self.encoder = PointNet2(settings, rngs)
+        self.decoder = Decoder(vocabulary, settings, rngs)

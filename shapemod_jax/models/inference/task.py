@@ -1,0 +1,128 @@
+"""The `infer` task: trains the network to write a shape's program from its cloud."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Array, Float
+from PIL.Image import Image
+
+from shapemod_jax.assembly.executor import execute
+from shapemod_jax.errors import InputError, quoted
+from shapemod_jax.geometry import pictures
+from shapemod_jax.geometry.boxes import Boxes
+from shapemod_jax.geometry.clouds import DIAGONAL, find_clouds, load_cloud
+from shapemod_jax.geometry.distances import POINTS, closeness
+from shapemod_jax.geometry.sampling import sample_surface
+from shapemod_jax.inputs import PathLike
+from shapemod_jax.language.program import Program
+from shapemod_jax.models.forests import Forest, Grove
+from shapemod_jax.models.inference.pointnet import InferenceModel, InferenceSettings
+from shapemod_jax.models.inference.proposing import likeliest, view
+from shapemod_jax.models.vocabulary import Vocabulary
+
+PRESETS = {
+    "cpu": InferenceSettings(),
+    "paper": InferenceSettings(
+        steps=190_000,  # 2,000 epochs of the chairs.
+        learning_rate=2e-4,
+        warmup=0.0,
+        cooldown=0.0,
+        weight_decay=0.0,
+        muon=False,
+        validations=100,
+        width=256,
+        head_widths=(128, 64),
+        private_heads=True,
+        repeat_code=False,
+        points=POINTS,
+        centres=(512, 128),
+        radii=(0.2, 0.4),
+        neighbours=(64, 64),
+        fine_widths=(64, 64, 128),
+        coarse_widths=(128, 128, 256),
+        global_widths=(256, 512, 1024),
+        positions=False,
+    ),
+}
+
+build_model = InferenceModel
+
+_WATCHED = 96  # Validation shapes that are decoded and measured.
+_SHOWN = 16
+_MEASURED_POINTS = 2500
+
+Batch = tuple[Float[np.ndarray, "shapes points 3"], Forest]
+
+
+class Task:
+    """Trains on fresh clouds, and selects by the Chamfer distance on validation shapes."""
+
+    def __init__(
+        self,
+        settings: InferenceSettings,
+        vocabulary: Vocabulary,
+        programs: Sequence[Program],
+        validation: Sequence[Program],
+        *,
+        clouds: PathLike | None = None,
+    ) -> None:
+        self._settings = settings
+        shapes = [*programs, *validation[:_WATCHED]]
+        self._sources: Sequence[Boxes | np.ndarray] = (
+            _matching(clouds, shapes) if clouds else list(map(_normalised, execute(shapes)))
+        )
+        self._grove = Grove(programs, vocabulary)
+        rng, count = np.random.default_rng(0), max(settings.points, _MEASURED_POINTS)
+        self._watched = [_draw(source, count, rng) for source in self._sources[len(programs) :]]
+
+    def batch(self, rng: np.random.Generator, size: int) -> Batch:
+        indices = rng.choice(len(self._grove), size, replace=size > len(self._grove))
+        clouds = np.stack([self._scan(self._sources[index], rng) for index in indices])
+        return clouds, self._grove.forest(indices)
+
+    def loss(self, model: InferenceModel, batch: Batch, key: Array) -> dict[str, Array]:
+        clouds, forest = batch
+        return model.decoder.loss(model.encoder(clouds), forest)
+
+    def validate(self, model: InferenceModel) -> dict[str, float]:
+        rng = np.random.default_rng(0)
+        pairs = zip(execute(likeliest(model, self._watched)), self._watched, strict=True)
+        measures = [closeness(_draw(shape, len(points), rng), points) for shape, points in pairs]
+        chamfer, f_score = np.mean(measures, axis=0)
+        return {"score": chamfer, "f_score": f_score}
+
+    def sheet(self, model: InferenceModel) -> Image:
+        clouds = self._watched[:_SHOWN]
+        pairs = zip(execute(likeliest(model, clouds)), clouds, strict=True)
+        return pictures.contact_sheet(
+            [pictures.render(shape, points=points[:600], size=200) for shape, points in pairs]
+        )
+
+    def _scan(self, source: Boxes | np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A cloud as a scanner might give it: with noise, and with points missing."""
+        settings = self._settings
+        kept = max(round(settings.points * (1 - rng.uniform(0, settings.dropout))), 1)
+        noise = rng.uniform(0, settings.noise) * rng.standard_normal((kept, 3), np.float32)
+        return view(_draw(source, kept, rng) + noise, settings.points)
+
+
+def _draw(source: Boxes | np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    if isinstance(source, Boxes):
+        return sample_surface(source, count, rng, buried=False)
+    return view(rng.permutation(source), count)
+
+
+def _normalised(shape: Boxes) -> Boxes:
+    """The shape where `clouds.normalise` would put its cloud."""
+    corners = shape.corners().reshape(-1, 3)
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    scale = DIAGONAL / np.linalg.norm(high - low)
+    return Boxes((shape.centre - (low + high) / 2) * scale, shape.size * scale, shape.axes)
+
+
+def _matching(folder: PathLike, programs: Sequence[Program]) -> list[np.ndarray]:
+    files = find_clouds([folder])
+    if missing := {program.name for program in programs} - files.keys():
+        cause = f"has no cloud for {len(missing):,} of the programs, such as {quoted(min(missing))}"
+        raise InputError(f"{cause}; a cloud must have its program's name", file=folder)
+    return [load_cloud(files[program.name]).points for program in programs]
