@@ -49,7 +49,8 @@ def main() -> None:
             sliders = float(np.mean([run[condition]["sliders"] for run in runs]))
             row = {"shapes": f"{category}, {condition}", "pairs": len(runs), "sliders": sliders}
             rows.append(row | _summary(curves))
-        rows.append({"shapes": f"{category}, difference"} | _difference(runs))
+        if len(runs) > 1:
+            rows.append({"shapes": f"{category}, difference"} | _difference(runs))
         plot.set(title=category, xlabel="slider moves", ylim=(0, None))
         plot.legend(frameon=False)
     figure.suptitle("A simulation: the best single slider at each move (mean and 95% interval)")

@@ -67,7 +67,11 @@ class EditorTab:
         if self._fitting is None:
             fit = markup.button("Fit to target", "fit", primary=True)
         else:  # Any message interrupts a fit, so "stop" needs no action of its own.
-            stage = f"Fitting, {self._fitting:.0%}" if self._fitting else "Preparing the gradient"
+            stage = (
+                f"Fitting, {self._fitting:.0%}"
+                if self._fitting
+                else "Compiling, the first time only"
+            )
             fit = markup.button(f"{stage}. Click to stop", "stop")
         self._fit.content = markup.toolbar([fit]) if bench.target else ""
 
@@ -91,10 +95,10 @@ class EditorTab:
             self._fitting = 0.0
             self._redraw()
             for done in descent.fit(self.bench.draft, self.bench.target):
-                self._fitting = done
-                self._redraw()
                 if self._inbox.interrupted:
                     break
+                self._fitting = done
+                self._redraw()
         finally:
             self._fitting = None
 

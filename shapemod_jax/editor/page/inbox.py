@@ -66,7 +66,8 @@ class Inbox:
     def _run(self, ticket: int, action: Callable[[], object]) -> None:
         self._running = ticket
         self._guarded(action)
-        self._guarded(self.redraw)
+        if not self.closed:
+            self._guarded(self.redraw)
 
     def _guarded(self, action: Callable[[], object]) -> None:
         try:
