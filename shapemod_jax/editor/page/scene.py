@@ -89,7 +89,7 @@ class Scene:
 
     def _distance(self) -> float:
         reach, height = self._room
-        width = reach * (2.1 if self._beside.visible else 1)
+        width = reach * (1.85 if self._beside.visible else 1)
         half = max(height + reach * _DIRECTION[1], width / max(self._camera.aspect, 0.1))
         return _MARGIN * half / math.tan(_FIELD_OF_VIEW / 2)
 
@@ -109,7 +109,7 @@ class Scene:
 
     def _stand_side_by_side(self) -> None:
         right = SO3(self._camera.wxyz).as_matrix()[:, 0]
-        shift = right * self._room[0] * 1.1 * self._beside.visible
+        shift = right * self._room[0] * self._beside.visible
         self._own.position, self._beside.position = -shift, shift
 
     async def _clicked(self, event: viser.SceneNodePointerEvent) -> None:

@@ -19,6 +19,7 @@ _TUTORIAL = (
     "controls turn blue. Drag in the view to look around, and scroll to zoom.",
     "The corner distance falls as the shapes come closer. First you can practise. Then come "
     "{tasks} tasks of at most {minutes:g} minutes each, counted from your first edit.",
+    "If you were interrupted, give the participant number that you had. If not, leave it empty.",
 )
 _RATINGS = ("1", "2", "3", "4", "5")
 
@@ -33,8 +34,7 @@ class StudyTab:
         with self._dialog:
             words = {"tasks": len(study.tasks) - 1, "minutes": study.minutes}
             self._gui.add_html(markup.note(*(text.format(**words) for text in _TUTORIAL)))
-            with self._gui.add_folder("Coming back?", expand_by_default=False):
-                number = self._gui.add_text("Your number", "")
+            number = self._gui.add_text("Your number", "")
             self._on_answer(self._gui.add_button("Start"), lambda _: self._enrol(number.value))
 
     def _enrol(self, number: str) -> None:
