@@ -32,19 +32,20 @@ def main() -> None:
         lambda event, *_, **__: compilations.append(event) if event == _COMPILATION else None
     )
     seconds: list[float] = []
-    while_dragging = 0
+    while_dragging, cpu = 0, 0.0
     server = edit(chosen, library=harness.published("chair"), target=chosen[-1], port=0)
     with server, Client(server.url) as client:
         for chair in chosen:
             client.set("Shape", chair.name)
             client.wait_for(f"<b>{chair.name}</b>")
             slider = _first_size(client)
-            before = len(compilations)
+            before, started = len(compilations), time.process_time()
             seconds += _drag(client, slider)
             while_dragging += len(compilations) - before
+            cpu += time.process_time() - started
     median, p95, most = 1000 * np.percentile(seconds, [50, 95, 100])
     row = {"library": "published", "shapes": len(chosen), "events": len(seconds)}
-    row |= {"median ms": median, "p95 ms": p95, "max ms": most}
+    row |= {"median ms": median, "p95 ms": p95, "max ms": most, "CPU ms": 1000 * cpu / len(seconds)}
     row |= {"compilations": len(compilations), "while dragging": while_dragging}
     harness.publish("editor_latency", [row])
 
