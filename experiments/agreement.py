@@ -1,4 +1,4 @@
-"""How the executor agrees with the authors', and whether its gradients are finite, on every shape."""
+"""Checks every real shape: agreement with the authors' executor, and finite gradients."""
 
 from pathlib import Path
 from typing import Any

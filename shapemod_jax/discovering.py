@@ -21,7 +21,7 @@ from shapemod_jax.errors import InputError, quoted
 from shapemod_jax.inputs import PathLike
 from shapemod_jax.language import naming
 from shapemod_jax.language.library import Library
-from shapemod_jax.language.library_text import format_library
+from shapemod_jax.language.library_text import format_library, parse_library
 from shapemod_jax.language.program import Program
 from shapemod_jax.loading import read_library
 from shapemod_jax.refactoring import refactor_prepared
@@ -161,6 +161,7 @@ def _finish(
         drifts = None
         namings = {name: naming.plain_naming(library.flat[name], language) for name in new}
     library, names = naming.rename(library, namings)
+    library = parse_library(format_library(library), language)  # Exactly what its file will say.
     before, after = scorer.score([Library(language), library])
     return Discovery(
         library,

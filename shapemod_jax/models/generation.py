@@ -81,7 +81,9 @@ def interpolate(model: VAE, first: Program, last: Program, count: int) -> list[P
 def sheet(programs: Sequence[Program]) -> Image:
     """A contact sheet of the first programs."""
     shapes = execute(programs[:SHEET_SHAPES])
-    return pictures.contact_sheet([pictures.render(shape, size=160) for shape in shapes])
+    return pictures.contact_sheet(
+        [pictures.render(shape, size=160) for shape in shapes], columns=min(len(shapes), 8)
+    )
 
 
 class Task:

@@ -48,6 +48,8 @@ def test_fit_recovers_a_chair_and_keeps_its_structure(lounge_points):
     assert fitted.f_score > 95
     assert fitted.rooted and not fitted.poor
     assert fitted.boxes.size[-2] == pytest.approx([1.2, 0.22, 1.0], abs=0.03)
+    extent = np.ptp(fitted.cloud.points, axis=0)
+    assert fitted.program.subprograms[0].context == pytest.approx(extent, rel=0.04)
     structures = [parameters.symbolic(p).subprograms for p in (chair(), fitted.program)]
     assert structures[0] == structures[1]
 
@@ -77,6 +79,13 @@ def test_a_sparse_cloud_is_not_called_a_poor_fit():
     result = infer(scan(chair(), 200), programs=[chair()], effort=0, turn=False)
     assert result.f_score < 50
     assert not result.poor
+
+
+def test_retrieved_programs_are_rewritten_with_the_library():
+    library = stool().library
+    plain = sm.parse_program(sm.format_classic(stool()), library=library)
+    result = infer(scan(plain, 500), programs=[plain], library=library, effort=0, turn=False)
+    assert [call.function for call in result.program.subprograms[0].calls] == ["stool"]
 
 
 def test_a_program_too_large_to_fit_is_refused(lounge_points):

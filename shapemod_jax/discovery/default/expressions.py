@@ -11,6 +11,7 @@ from shapemod_jax.discovery.sketch import Sketch
 
 _PARAMETERS = 10  # The latest parameters, which an expression can choose from.
 _CONSTANT_GRID, _MULTIPLE_GRID = 0.01, 0.05
+_NEAR_MISS = 0.125  # From a weight of 1, and twice the distance from a constant of 0, 0.5 or 1.
 _WITNESSES = 32  # Windows that several hundred expressions are screened on,
 _SHORTLIST = 13  # and how many pass, besides the present one and two nudges of it.
 
@@ -54,6 +55,18 @@ def symbols(expressions: Float[Array, "expressions values"]) -> Float[Array, " e
     terms = jnp.where(weights < 1e-5, 0.0, jnp.where(jnp.abs(weights - 1) < 1e-5, 1, 2)).sum(axis=1)
     uneven = jnp.abs(2 * constant - jnp.round(2 * constant)) > 1e-5
     return terms + uneven + ((terms > 0) & (jnp.abs(constant) > 1e-5))
+
+
+def near_misses(expressions: Float[Array, "expressions values"]) -> Bool[Array, " expressions"]:
+    """Marks such expressions as `bbox.h - 0.05` and `0.95 * bbox.h`.
+
+    They slide the band of tolerance so that it takes in more programs, which the objective
+    rewards. But they spoil every program in which the plain relation was exact.
+    """
+    weights, constant = jnp.abs(expressions[:, :-1]), expressions[:, -1]
+    offsets = jnp.column_stack([weights - 1, 2 * constant - jnp.round(2 * constant)])
+    is_off = (jnp.abs(offsets) > 1e-4) & (jnp.abs(offsets) < _NEAR_MISS)
+    return is_off.any(axis=1) & (weights > 1e-5).any(axis=1)
 
 
 def _terms(usable: Bool[Array, " floats"], values: int) -> Float[Array, "terms values"]:

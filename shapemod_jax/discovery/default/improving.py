@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from shapemod_jax.discovery.default.expressions import shortlist, symbols
+from shapemod_jax.discovery.default.expressions import near_misses, shortlist, symbols
 from shapemod_jax.discovery.matching import FREE, Tile, code_mismatches
 from shapemod_jax.discovery.sketch import Sketch
 
@@ -244,4 +244,5 @@ def _gains(
     fits = (jnp.abs(violation) <= reach) & (target - directions[:, slot, None] * violation > least)
     saving = prices.number - prices.complexity * symbols(expressions)
     saved = margin[None] + saving[:, None] - error_rate * jnp.abs(violation)
-    return jnp.where(fits, jnp.maximum(saved, 0), 0).sum(axis=1)
+    gains = jnp.where(fits, jnp.maximum(saved, 0), 0).sum(axis=1)
+    return jnp.where(near_misses(expressions), 0, gains)

@@ -26,7 +26,7 @@ from shapemod_jax.language.library import Library, Macro
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    rounds: int = 11
+    rounds: int = 14
     sample: int = 3000  # Sub-programs that all but the last rounds work on.
     last_rounds: int = 2  # These choose on the whole corpus, starting from the best library.
     prices: tuple[float, ...] = (0.5, 0.7, 1.0)  # Of a macro by round, as shares of the true one.
@@ -34,7 +34,7 @@ class Settings:
     refit: bool = True  # Improve each of the library's macros again in each round.
     kicks: int = 2  # Times a round that the choice is made again without some members.
     reserve: int = 60  # Candidates carried over to the next round.
-    caution: float = 1.35  # How much dearer errors are while macros are fitted. It limits drift.
+    caution: float = 1.7  # How much dearer errors are while macros are fitted. It limits drift.
     complexity: float = 0.08  # What a symbol in a macro's text must save in each use.
 
 

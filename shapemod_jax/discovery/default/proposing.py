@@ -27,6 +27,7 @@ _WINDOWS_AN_OWNER = 24
 _LEAST_SUPPORT = 0.015  # The share of programs that must have a signature for it to be tried.
 _MOST_SIGNATURES = 200
 _FLOAT_SHARE = 0.45  # What a good macro is guessed to pay for a float slot, errors included.
+_TIED_CHANCE = 0.9  # For each float over the cap, a guess that some expression will give it.
 _RESPELLING = 10.0  # Times a respelling's deviation, taken off a window's slack.
 _KEEP = (0.95, 0.8, 0.4, 1e-3)  # By sweep: the cap on parameters is soft at first.
 
@@ -65,11 +66,14 @@ class Proposer:
     def draw_signatures(
         self, slack: SlackTable, count: int, rng: np.random.Generator
     ) -> list[Signature]:
-        """Draws signatures by how much there is to gain from them."""
-        potentials = np.array([self._potential(s, slack)[1].sum() for s in self.signatures], float)
-        if not potentials.any():
+        """Draws signatures by how much there is to gain from them, and how likely that is."""
+        weights = np.array([self._potential(s, slack)[1].sum() for s in self.signatures], float)
+        floats = np.array([self._field(signature).slots.floats for signature in self.signatures])
+        weights *= _TIED_CHANCE ** np.maximum(floats - self.max_parameters, 0)
+        if not weights.any():
             return []
-        drawn = rng.choice(len(potentials), count, p=potentials**2 / np.sum(potentials**2))
+        repeat = np.count_nonzero(weights) < count
+        drawn = rng.choice(len(weights), count, replace=repeat, p=weights / weights.sum())
         return [self.signatures[index] for index in drawn]
 
     def run(self, jobs: Sequence[Job], rng: np.random.Generator) -> list[Macro]:
@@ -115,6 +119,11 @@ class Proposer:
             outside = np.count_nonzero(np.diff(named, prepend=CONTEXT), axis=1)
             floats = _FLOAT_SHARE * int(slots.floats)
             floor = objective.call + objective.reference * outside + objective.number * floats
+            last = windows.lines[:, -1]
+            if (
+                len(signature) > 1
+            ):  # To stop just after opening a block leaves its sizes unexplained.
+                floor[corpus.lines.opens[last] & (corpus.lines.remaining[last] > 0)] = np.inf
             every = np.arange(len(windows.piece))
             places, owner = corpus.places(signature, every), corpus.owners(signature, every)
             self._fields[signature] = _Field(slots, places, owner, floor.astype(np.float32))

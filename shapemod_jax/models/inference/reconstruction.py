@@ -110,7 +110,9 @@ class Reconstructor:
             raise InputError("there are no programs to retrieve from")
         self._model = model
         self._gallery = Gallery(programs) if programs else None
-        self._library = library or (model.decoder.vocabulary.library if model else None)
+        own = model.decoder.vocabulary.library if model else None
+        # What candidates must be rewritten with. The network's come in its own library.
+        self._library = None if library in (None, own) and not programs else library or own
 
     def __call__(
         self,
@@ -136,7 +138,7 @@ class Reconstructor:
         return _varied(sorted(found, key=lambda candidate: candidate.distance))
 
     def _in_library(self, found: list[Candidate]) -> list[Candidate]:
-        if not self._library or all(c.program.library == self._library for c in found):
+        if not self._library:
             return found
         rewritten = refactor([candidate.program for candidate in found], self._library)
         return [c._replace(program=p) for c, p in zip(found, rewritten, strict=True)]

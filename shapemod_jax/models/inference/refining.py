@@ -28,6 +28,7 @@ _LEAST_SIZES = (24, 32, 4, 192)  # Rows, leaves, levels and floats.
 _MOST_SIZES = (384, 512, limits.DEPTH, 1536)
 _CHUNK = 4
 _COHESION = 0.2  # The weight of looseness: enough to outweigh the pull of the cloud on one part.
+_BBOX_PLAY = 0.03  # How far the bbox may stray from the cloud's, as a share of each side.
 _DECIMALS = 3  # As in the real programs.
 _SIDES = slice(packing.SIZE.start, packing.FRAME.stop)
 
@@ -70,6 +71,11 @@ def refine(
     programs = [p for p, need in zip(programs, needs, strict=True) if all(need <= sizes)]
     shapes = parameters.parametrise(programs, packing.Capacity(*sizes[:3]), sizes[3])
     bounds = devices.stack([fitting.bounds(devices.take(shapes, i)) for i in range(len(programs))])
+    # Little in the loss holds the root's bbox, whose sides are the first three floats, yet it is
+    # the handle that users edit by.
+    least, most = (np.ptp(points, axis=0) * (1 + sign * _BBOX_PLAY) for sign in (-1, 1))
+    bounds.low[:, :3] = np.maximum(bounds.low[:, :3], np.minimum(shapes.values[:, :3], least))
+    bounds.high[:, :3] = np.minimum(bounds.high[:, :3], np.maximum(shapes.values[:, :3], most))
 
     cloud, order = chamfer.target(points), np.arange(len(programs))
     for done, (count, steps, rate) in enumerate(rounds):

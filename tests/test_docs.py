@@ -1,0 +1,94 @@
+"""Runs the manual's examples as they are written."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import shapemod_jax as sm
+from shapemod_jax.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, kind):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{kind}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_api_examples():
+    scope = {}
+    exec("\n".join(blocks("api.md", "python")), scope)
+    assert scope["mine"].uses["post"] > 0
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in sm.__all__ if f"`{name}`" not in page] == []
+
+
+def test_the_language_tutorial():
+    [description], [script], [commands] = (
+        blocks("other-languages.md", k) for k in ("toml", "python", "sh")
+    )
+    Path("fronts.toml").write_text(description)
+    exec(script, {})
+    for line in commands.splitlines()[1:]:
+        assert main(shlex.split(line)[1:]) == 0
+
+    library = sm.read_library("run", sm.read_language("fronts.toml"))
+    base = sm.Library(library.language)
+    originals = sm.read_programs("fronts", base)
+    before, after = sm.score(originals, [base, library])
+    assert (before.calls, before.floats) == (6, 15)
+    assert after.calls <= 2
+    assert after.floats == pytest.approx(5, abs=0.1)
+    for original, again in zip(originals, sm.read_programs("long", base), strict=True):
+        first, second = (
+            {c.results: c.arguments for c in p.subprograms[0].calls if c.results}
+            for p in (original, again)
+        )
+        assert first.keys() == second.keys()
+        assert all(first[name] == pytest.approx(second[name], abs=0.05) for name in first)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line", "cause"),
+    [
+        ("format = 1", "format = 2", 1, "newer"),
+        ('"gap: float"', '"gap: flaot"', 21, "did you mean 'float'"),
+        ('order = "follows"', 'order = "follows"\ncreates = true', 17, "cannot follow"),
+        ("creates = true", "create = true", 12, "unknown key 'create'"),
+        ('"steel"]', '"steel"', 12, "invalid TOML"),
+    ],
+)
+def test_a_mistake_in_the_tutorials_language_is_located(old, new, line, cause):
+    [description] = blocks("other-languages.md", "toml")
+    Path("fronts.toml").write_text(description.replace(old, new))
+    with pytest.raises(sm.InputError, match=rf"^fronts.toml:{line}: .*{cause}"):
+        sm.read_language("fronts.toml")
+
+
+def test_fixed_lines_keep_their_order_and_free_ones_need_not():
+    program, macro = "a(1)\nb(1)\na(2)", "def twice(x, y):\n a(x)\n a(y)"
+    calls = {}
+    for order in ("fixed", "free"):
+        tables = (
+            f'[commands.{name}]\narguments = ["x: float"]\norder = "{order}"' for name in "ab"
+        )
+        Path("l.toml").write_text("\n".join(tables))
+        library = sm.parse_library(macro, sm.read_language("l.toml"))
+        calls[order] = sm.score([sm.parse_program(program, library=library)], [library])[0].calls
+    assert calls == {"fixed": 3, "free": 2}
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
