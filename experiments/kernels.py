@@ -15,6 +15,7 @@ from experiments.plain import scorer as plain_scorer
 from shapemod_jax import devices
 from shapemod_jax.discovery import matching
 
+_COMPILE = "backend_compile"
 _REPEATS = 5
 _PLAIN = 200  # Shapes or sub-programs that a baseline is timed on.
 _PLAIN_BLOCKS = 5  # Listing every order of larger sub-programs takes hours, so it leaves them out.
@@ -35,7 +36,7 @@ def measure() -> list[dict[str, Any]]:
     jax.config.update("jax_enable_compilation_cache", False)
     compiling: list[float] = []
     jax.monitoring.register_event_duration_secs_listener(
-        lambda event, duration, **_: compiling.append(duration * ("backend_compile" in event))
+        lambda event, duration_secs, **_: compiling.append(duration_secs * (_COMPILE in event))
     )
 
     def stage(name: str, count: int, work: Callable[[], Any], plain: Callable[[], Any]) -> Any:

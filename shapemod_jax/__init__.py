@@ -12,9 +12,17 @@ if TYPE_CHECKING:
     from shapemod_jax.assembly.furniture import furniture as furniture
     from shapemod_jax.discovering import discover as discover
     from shapemod_jax.discovery.objective import Objective as Objective
+    from shapemod_jax.downloading import Downloaded as Downloaded
+    from shapemod_jax.downloading import download as download
+    from shapemod_jax.editor.serving import edit as edit
+    from shapemod_jax.editor.serving import serve_study as serve_study
+    from shapemod_jax.editor.study import plan_study as plan_study
     from shapemod_jax.errors import InputError as InputError
     from shapemod_jax.exporting import export as export
     from shapemod_jax.geometry.boxes import Boxes as Boxes
+    from shapemod_jax.importing.importer import Imported as Imported
+    from shapemod_jax.importing.importer import import_boxes as import_boxes
+    from shapemod_jax.importing.importer import import_shapes as import_shapes
     from shapemod_jax.language.grammar import Language as Language
     from shapemod_jax.language.library import Library as Library
     from shapemod_jax.language.library_text import format_library as format_library
@@ -28,6 +36,16 @@ if TYPE_CHECKING:
     from shapemod_jax.loading import read_library as read_library
     from shapemod_jax.loading import read_programs as read_programs
     from shapemod_jax.loading import write_programs as write_programs
+    from shapemod_jax.metrics.evaluation import Evaluator as Evaluator
+    from shapemod_jax.models.folder import load_model as load_model
+    from shapemod_jax.models.generation import interpolate as interpolate
+    from shapemod_jax.models.generation import reconstruct as reconstruct
+    from shapemod_jax.models.generation import sample as sample
+    from shapemod_jax.models.inference.reconstruction import Reconstruction as Reconstruction
+    from shapemod_jax.models.inference.reconstruction import Reconstructor as Reconstructor
+    from shapemod_jax.models.inference.reconstruction import fit as fit
+    from shapemod_jax.models.inference.reconstruction import infer as infer
+    from shapemod_jax.models.training import train as train
     from shapemod_jax.refactoring import refactor as refactor
     from shapemod_jax.runs import Discovery as Discovery
     from shapemod_jax.scoring import Score as Score
@@ -37,29 +55,47 @@ if TYPE_CHECKING:
 _HOMES = {
     "Boxes": "geometry.boxes",
     "Discovery": "runs",
+    "Downloaded": "downloading",
+    "Evaluator": "metrics.evaluation",
+    "Imported": "importing.importer",
     "InputError": "errors",
     "Language": "language.grammar",
     "Library": "language.library",
     "Objective": "discovery.objective",
     "Program": "language.program",
+    "Reconstruction": "models.inference.reconstruction",
+    "Reconstructor": "models.inference.reconstruction",
     "Score": "scoring",
     "Scorer": "scoring",
     "discover": "discovering",
+    "download": "downloading",
+    "edit": "editor.serving",
     "execute": "assembly.executor",
     "expand": "language.program",
     "export": "exporting",
+    "fit": "models.inference.reconstruction",
     "format_classic": "assembly.dialects",
     "format_library": "language.library_text",
     "format_program": "language.program_text",
     "furniture": "assembly.furniture",
+    "import_boxes": "importing.importer",
+    "import_shapes": "importing.importer",
+    "infer": "models.inference.reconstruction",
+    "interpolate": "models.generation",
+    "load_model": "models.folder",
     "parse_library": "loading",
     "parse_program": "loading",
+    "plan_study": "editor.study",
     "read_language": "loading",
     "read_libraries": "loading",
     "read_library": "loading",
     "read_programs": "loading",
+    "reconstruct": "models.generation",
     "refactor": "refactoring",
+    "sample": "models.generation",
     "score": "scoring",
+    "serve_study": "editor.serving",
+    "train": "models.training",
     "write_programs": "loading",
 }
 __all__ = list(_HOMES)

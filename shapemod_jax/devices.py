@@ -63,11 +63,11 @@ def spread(function: Callable[..., Any]) -> Callable[..., Any]:
     )
 
 
-def map_chunks(function: Callable[..., Tree], items: Any, *shared: Any, chunk: int) -> Tree:
+def map_chunks(function: Callable[..., Any], items: Any, *shared: Any, chunk: int) -> Any:
     """Applies `function(item, *shared)` to every item, `chunk` items a device at a time.
 
     All chunks have one shape, so a function compiles once for any number of items. It must be
-    the same object each time: define it at the top of a module.
+    the same object each time: define it at the top of a module. The results are NumPy arrays.
     """
     count = len(jax.tree.leaves(items)[0])
     stride = chunk * mesh().size
@@ -120,7 +120,7 @@ def memory_budget() -> int:
 @cache
 def _options() -> dict[str, Any]:
     """On a CPU, XLA's older emitters compile these kernels a third sooner, and run them as fast."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
     if jax.default_backend() != "cpu":
         return {}
     try:

@@ -24,11 +24,14 @@ from shapemod_jax.language.library import Library
 from shapemod_jax.language.library_text import format_library, parse_library
 from shapemod_jax.language.program import Program
 from shapemod_jax.loading import read_library
+from shapemod_jax.progress import Progress, silent
 from shapemod_jax.refactoring import refactor_prepared
 from shapemod_jax.runs import Discovery
 from shapemod_jax.scoring import Scorer
+from shapemod_jax.steadying import steady
 
 _EXECUTED = 1200  # The most shapes, evenly spaced, that drift and names are judged on.
+_STEADIED = 800  # The same, for each trial of a looser macro.
 _SIZES = ("sample", "cluster", "listed", "orders")  # Settings that cannot be 0.
 _METHODS: dict[str, tuple[Callable[..., loop.Method], Any]] = {
     "default": (default.DefaultMethod, default.Settings),
@@ -49,7 +52,7 @@ def discover(
     min_shapes: int = 20,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
-    progress: Callable[[str, float], None] = lambda text, done: None,
+    progress: Progress = silent,
 ) -> Discovery:
     """Finds macros that make the programs short.
 
@@ -107,8 +110,18 @@ def discover(
             f"Round {state.round}/{searcher.rounds}: {text}", 0.9 * state.round / searcher.rounds
         )
 
-    progress("Refactoring and naming", 0.9)
     result = searcher.result(state)
+    if method == "default" and corpus.language == SHAPE_ASSEMBLY:
+        progress("Measuring drift", 0.9)
+        result = steady(
+            result,
+            scorer.programs[_spaced(programs, _STEADIED)],
+            enough=chosen.drift,
+            kept=len(start.macros),
+            max_parameters=max_parameters,
+            objective=objective,
+        )
+    progress("Refactoring and naming", 0.95)
     if method != "paper":  # Its macros call each other already.
         result = factor(result, len(start.macros), objective)
     found = _finish(scorer, result, start, state.objectives)
@@ -145,6 +158,10 @@ def _digest(programs: Sequence[Program], library: Library | None) -> str:
     return digest.hexdigest()
 
 
+def _spaced(programs: Sequence[Program], most: int) -> slice:
+    return slice(None, None, math.ceil(len(programs) / most))
+
+
 def _finish(
     scorer: Scorer, library: Library, start: Library, history: tuple[float, ...]
 ) -> Discovery:
@@ -153,7 +170,7 @@ def _finish(
     programs = refactor_prepared(scorer, library).programs
     new = [macro.name for macro in library.macros[len(start.macros) :]]
     if language == SHAPE_ASSEMBLY:
-        some = slice(None, None, math.ceil(len(programs) / _EXECUTED))
+        some = _spaced(programs, _EXECUTED)
         shapes = outlines(programs[some])
         drifts = np.array([d.distance for d in map(drift, outlines(scorer.programs[some]), shapes)])
         namings = name_macros(library, new, programs[some], shapes)

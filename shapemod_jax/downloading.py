@@ -8,7 +8,7 @@ import json
 import re
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
@@ -18,8 +18,7 @@ from shapemod_jax.assembly import notation
 from shapemod_jax.errors import InputError, located, quoted
 from shapemod_jax.inputs import InputFile, PathLike
 from shapemod_jax.language import syntax
-
-Progress = Callable[[str, float], None]
+from shapemod_jax.progress import Progress, silent
 
 ARCHIVE = (
     "https://github.com/rkjones4/ShapeMOD/archive/22de1bd2fa967e86c13d92f1ed496c1a7b55fb13.zip"
@@ -53,7 +52,7 @@ def download(
     *,
     archive: PathLike = ARCHIVE,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> Downloaded:
     """Writes `programs/CATEGORY_SPLIT.zip`, `libraries/NAME.json` and `LICENSE.txt`.
 
@@ -65,13 +64,12 @@ def download(
       overwrite: Whether to replace what the folder holds under those three names.
       progress: Called now and then with a message and the share that is done.
     """
-    report = progress or (lambda text, done: None)
     outputs.check_free(out, overwrite=overwrite)
-    with _local(str(archive), report) as path, located(archive):
+    with _local(str(archive), progress) as path, located(archive):
         files = _task_files(path)
         with outputs.write_folder(out, overwrite=overwrite) as folder:
             result = Downloaded({}, [], [])
-            _write_programs(files, folder / "programs", result, report)
+            _write_programs(files, folder / "programs", result, progress)
             _write_libraries(files, folder / "libraries", result)
             (folder / "LICENSE.txt").write_bytes(f"{NOTICE}\n{_licence(path)}".encode())
     return result
@@ -193,7 +191,7 @@ def _write_libraries(files: Mapping[str, InputFile], folder: Path, result: Downl
             with located(file.path):
                 text = inputs.decode(file.read())
                 notation.parse_notation(text)
-                entries, helpers = notation._literals(text)
+                entries, helpers = notation.literals(text)
             library = json.dumps({"ADD_FUNCS": entries, "RM_FUNCS": sorted(helpers)})
             (folder / f"{match[1]}.json").write_bytes(library.encode())
             result.libraries.append(match[1])

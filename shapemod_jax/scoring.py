@@ -1,7 +1,7 @@
 """Scores libraries exactly: each sub-program by its best program over all orders and spellings."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from shapemod_jax.errors import InputError
 from shapemod_jax.language.grammar import Command, Kind
 from shapemod_jax.language.library import Library, Macro
 from shapemod_jax.language.program import Program, expand
+from shapemod_jax.progress import Progress, silent
 
 _MATCHED_TOGETHER = 32  # Libraries whose new macros go to the matcher as one batch.
 
@@ -70,7 +71,7 @@ class Scorer:
         self,
         libraries: Iterable[Library],
         *,
-        progress: Callable[[str, float], None] = lambda text, done: None,
+        progress: Progress = silent,
     ) -> list[Score]:
         """Scores each library. `progress` gets a line of text and the share that is done."""
         libraries = list(libraries)

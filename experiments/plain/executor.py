@@ -97,7 +97,7 @@ def _turn(box: Boxes, pivot: np.ndarray, own: np.ndarray, goal: np.ndarray) -> B
     if np.linalg.norm(_world(box, own) - goal) < 1e-4:
         return box
     anchor, span = _world(box, pivot), own - pivot
-    changes = []
+    changes: list[np.ndarray] = []
     for sides in (*np.eye(3)[[1, 2, 0]], np.ones(3)):
         a, b = sides @ span**2, 2 * sides @ (span**2 * box.size)
         discriminant = b**2 - 4 * a * (

@@ -52,7 +52,8 @@ def bounds(shape: Parametric, *, free: Bool[np.ndarray, " floats"] | None = None
     row, column, index = np.nonzero(used & (used.sum(axis=-1, keepdims=True) == 1))
     ends = np.stack([_LOW[column], _HIGH[column]]) - np.asarray(shape.offset.floats)[row, column]
     ends /= slopes[row, column, index]
-    low, high = np.full((2, len(written)), limits.MAGNITUDE, np.float32) * np.float32([[-1], [1]])
+    high = np.full(len(written), limits.MAGNITUDE, np.float32)
+    low = -high
     np.maximum.at(low, index, ends.min(axis=0))
     np.minimum.at(high, index, ends.max(axis=0))
 

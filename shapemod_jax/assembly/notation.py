@@ -44,7 +44,7 @@ def is_notation(text: str) -> bool:
 
 def parse_notation(text: str) -> Library:
     """Reads `ADD_FUNCS` and `RM_FUNCS` as literals. The file is never run."""
-    entries, helpers = _literals(text)
+    entries, helpers = literals(text)
     definitions = []
     # What a call to each function creates, and which of its arguments are counts.
     creates = {command.name: int(command.creates) for command in SHAPE_ASSEMBLY.commands}
@@ -77,7 +77,7 @@ def format_notation(library: Library) -> str:
     return "\n".join([*rows, "]", f"RM_FUNCS = {helpers!r}", ""])
 
 
-def _literals(text: str) -> tuple[list[Any], set[str]]:
+def literals(text: str) -> tuple[list[Any], set[str]]:
     try:
         values = json.loads(text) if text.lstrip().startswith("{") else _assignments(text)
     except json.JSONDecodeError as error:

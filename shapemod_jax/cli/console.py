@@ -3,10 +3,11 @@
 import csv
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from shapemod_jax.errors import printable
+from shapemod_jax.progress import Progress
 
 _LOG_SECONDS = 2.0  # Between lines of progress, when they go to a file and not to a terminal.
 
@@ -52,7 +53,7 @@ def csv_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 @contextmanager
-def progress(*, after: float = 0.0) -> Iterator[Callable[[str, float], None]]:
+def progress(*, after: float = 0.0) -> Iterator[Progress]:
     """Yields `update(text, share_done)`, which moves a bar on a terminal or else logs lines.
 
     Nothing is logged for work that ends within `after` seconds, and its bar is cleared away.

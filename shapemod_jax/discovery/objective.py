@@ -38,4 +38,4 @@ class Objective:
 
 
 STANDARD = Objective()
-PRESETS = {"standard": STANDARD, "editing": Objective(number=2.5)}
+PRESETS = {"standard": STANDARD, "editing": Objective(number=3.5)}

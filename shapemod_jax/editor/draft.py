@@ -142,7 +142,8 @@ class Draft:
             self._step(self.now.folded)
         else:
             drift = _SAME_SHAPE * self.now.rig.ranges.unit
-            self._step(Version.of(*with_macros([self.now.program], self.library, drift)))
+            [program] = with_macros([self.now.program], self.library, drift)
+            self._step(Version.of(program))
 
     def undo(self) -> None:
         if self._past:

@@ -170,7 +170,7 @@ def _parse_mesh(data: bytes, suffix: str) -> np.ndarray:
 
     with _foreign_reader(f"a whole {suffix[1:].upper()} file"):
         scene = trimesh.load_scene(io.BytesIO(data), suffix[1:], process=False, skip_materials=True)
-        parts = scene.dump()
+        parts: list[Any] = scene.dump()
         meshes = [part for part in parts if isinstance(part, trimesh.Trimesh) and part.area > 0]
         if meshes:
             mesh = trimesh.util.concatenate(meshes)

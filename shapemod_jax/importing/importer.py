@@ -1,6 +1,6 @@
 """Imports shapes: brings each to the standard frame, writes its program, and verifies that."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,8 +15,7 @@ from shapemod_jax.importing.parts import Part, Vector
 from shapemod_jax.importing.sources import Source
 from shapemod_jax.inputs import PathLike
 from shapemod_jax.language.program import Program
-
-Progress = Callable[[str, float], None]
+from shapemod_jax.progress import Progress, silent
 
 TOLERANCE = 0.05
 _TO_Y_UP = {"y": np.eye(3), "z": np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])}
@@ -50,7 +49,7 @@ def import_shapes(
     *,
     up: str = "y",
     tolerance: float = TOLERANCE,
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> list[Imported]:
     """Writes a program for each shape in box files and meshes. A bad shape stops no other.
 
@@ -68,7 +67,7 @@ def import_boxes(
     *,
     up: str = "y",
     tolerance: float = TOLERANCE,
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> list[Imported]:
     """As `import_shapes`, for named shapes that are flat arrays of boxes."""
     found = [Source(name, name, None, partial(sources.flat, own)) for name, own in shapes.items()]
@@ -76,7 +75,7 @@ def import_boxes(
 
 
 def _import(
-    found: Sequence[Source], up: str, tolerance: float, progress: Progress | None
+    found: Sequence[Source], up: str, tolerance: float, progress: Progress
 ) -> list[Imported]:
     if up not in _TO_Y_UP:
         raise InputError(f"up must be y or z, found {quoted(up)}")
@@ -85,8 +84,7 @@ def _import(
     results: list[Imported] = []
     for start in range(0, len(found), _BATCH):
         results += _import_batch(found[start : start + _BATCH], up, tolerance)
-        if progress:
-            progress(f"Imported {len(results):,} of {len(found):,}", len(results) / len(found))
+        progress(f"Imported {len(results):,} of {len(found):,}", len(results) / len(found))
     return results
 
 

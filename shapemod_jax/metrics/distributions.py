@@ -19,10 +19,10 @@ def frechet_distance(
     )
     # The covariances are a'a and b'b, and the trace of their product's root is the nuclear norm of
     # ab'. Unlike a matrix root, that cannot fail when there are fewer shapes than features.
-    overlap = np.linalg.norm(np.linalg.qr(a, "r") @ np.linalg.qr(b, "r").T, "nuc")
-    return max(
-        float(((means[0] - means[1]) ** 2).sum() + (a**2).sum() + (b**2).sum() - 2 * overlap), 0.0
-    )
+    small_a, small_b = (np.asarray(np.linalg.qr(rows, "r")) for rows in (a, b))
+    overlap = np.linalg.norm(small_a @ small_b.T, "nuc")
+    spread = (a**2).sum() + (b**2).sum() - 2 * overlap
+    return max(float(((means[0] - means[1]) ** 2).sum() + spread), 0.0)
 
 
 def neighbour_tests(generated: Surfaces, real: Surfaces) -> tuple[float, float]:

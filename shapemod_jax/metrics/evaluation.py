@@ -1,7 +1,7 @@
 """All the measures of a set of programs, beside those of real shapes."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from shapemod_jax.language.program import Program
 from shapemod_jax.metrics import distributions, physics, pointnet, surfaces
 from shapemod_jax.metrics.blocks import BlockIndex
 from shapemod_jax.metrics.surfaces import Surfaces
+from shapemod_jax.progress import Progress, silent
 
 SAME = 5.0  # Shapes whose surfaces are nearer than this, in thousandths, are the same shape.
 
@@ -77,14 +78,14 @@ class Evaluator:
         drop: bool = False,
         preset: str = "cpu",
         seed: int = 0,
-        progress: Callable[[str, float], None] | None = None,
+        progress: Progress = silent,
     ) -> None:
         if preset not in pointnet.SIZES:
             raise InputError(f"the preset must be cpu or paper, found {quoted(preset)}")
         if drop:
             physics.require_mujoco()
         self._drop, self._size, self._seed = drop, pointnet.SIZES[preset], seed
-        self._report = progress or (lambda text, done: None)
+        self._report = progress
         self._given = training, validation
 
     def measure(self, programs: Sequence[Program], *, unreadable: int = 0) -> Evaluation:

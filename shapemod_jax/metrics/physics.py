@@ -31,7 +31,7 @@ def survive_drop(shapes: Sequence[Boxes]) -> Bool[np.ndarray, " shapes"]:
     """Whether each shape is rooted, and each group of its touching leaves survives a drop alone."""
     require_mujoco()
     survived = contact.assess(shapes).rooted
-    for index in np.flatnonzero(survived):
+    for index in np.flatnonzero(survived).tolist():
         shape, count = shapes[index], len(shapes[index].size)
         labels = np.asarray(_groups(*contact.pad(shape, devices.bucket(count, least=16, growth=4))))
         groups = (shape.select(labels[:count] == label) for label in np.unique(labels[:count]))

@@ -5,7 +5,7 @@ import dataclasses
 import hashlib
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +26,8 @@ from shapemod_jax.models.folder import Record
 from shapemod_jax.models.journal import Journal
 from shapemod_jax.models.settings import Settings
 from shapemod_jax.models.vocabulary import Vocabulary
+from shapemod_jax.progress import Progress, silent
 from shapemod_jax.refactoring import refactor
-
-Progress = Callable[[str, float], None]
 
 _HELD_OUT = 0.05  # Of the programs, when no others are given to validate on.
 _STRETCH = 20  # Steps between looks at the loss, each of which waits for the devices.
@@ -46,7 +45,7 @@ def train(
     seed: int = 0,
     minutes: float | None = None,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: Progress = silent,
     **options: Any,
 ) -> Record:
     """Trains a model into a folder, or carries on with the same run if the folder holds it.
@@ -66,14 +65,14 @@ def train(
       **options: The task's own.
     """
     deadline = time.monotonic() + 60 * minutes if minutes is not None else math.inf
-    out, report = Path(out), progress or (lambda text, done: None)
+    out = Path(out)
     chosen = tasks.preset(task, preset).changed(settings or {})
     resuming = not overwrite and (out / folder.RECORD).exists()
     outputs.check_free(out, overwrite=overwrite or resuming)
     if not programs:
         raise InputError("there are no programs to train on")
 
-    report("Preparing the programs", 0.0)
+    progress("Preparing the programs", 0.0)
     library = library or programs[0].library
     programs, validation = _split(programs, validation, seed)
     given = "".join(map(format_program, [*programs, *validation])) + repr(sorted(options))
@@ -96,10 +95,10 @@ def train(
     if jax.process_count() > 1:
         multihost_utils.sync_global_devices("All have looked at the folder")
     folder.begin(out, record, library)
-    report("Compiling", 0.0)
+    progress("Compiling", 0.0)
     run = _Run(out, record, chosen, work, module.build_model(chosen, vocabulary, nnx.Rngs(seed)))
     with contextlib.closing(run.journal):
-        run.carry_on(deadline, report)
+        run.carry_on(deadline, progress)
     return run.record
 
 
@@ -139,7 +138,7 @@ class _Run:
         self.journal = Journal(out, record.step)
         self.saved_at = time.monotonic()
 
-    def carry_on(self, deadline: float, report: Progress) -> None:
+    def carry_on(self, deadline: float, progress: Progress) -> None:
         settings, step = self.settings, self.record.step
         advance = updates.compile_step(self.task, self.graph, settings)
         interval = math.ceil(settings.steps / settings.validations)
@@ -166,7 +165,7 @@ class _Run:
                 left = (time.monotonic() - first[1]) / (step - first[0]) * (settings.steps - step)
                 text += f", {max(min(left, deadline - time.monotonic()), 0) / 60:.1f} min left"
             first = first or (step, time.monotonic())
-            report(text, step / settings.steps)
+            progress(text, step / settings.steps)
             if late:
                 return
 

@@ -12,10 +12,11 @@ from shapemod_jax.discovery.matching import form_of, signature_of
 from shapemod_jax.discovery.objective import STANDARD
 from shapemod_jax.discovery.sketch import macro_of, sketch_of
 from shapemod_jax.language.linear import Linear
+from shapemod_jax.steadying import steady
 from tests.discovery.random_programs import random_library, random_program
 from tests.discovery.test_refactoring import check_round_trip
 
-QUICK = {"rounds": 4, "jobs": 6}
+QUICK = {"rounds": 4}
 FOUR_LEGS = ("Cuboid", "squeeze", "reflect") * 2
 
 
@@ -191,6 +192,26 @@ def test_the_papers_ablations_still_compress(tables, change):
     settings = {"rounds": 1, "proposal_steps": 300, "orders": 6, "integration_steps": 6}
     found = sm.discover(tables, method="paper", settings=settings | change)
     assert found.after.objective < 0.9 * found.before.objective
+
+
+def test_steadying_frees_the_tie_that_moves_shapes_and_no_other():
+    rng = np.random.default_rng(0)
+    post = "bbox = Cuboid(1, 2, 1, True)\npost = Cuboid(0.1, {}, 0.1, True)\n"
+    post += "attach(bbox, 0.5, 0, 0.5, {}, {}, 0.5)"
+    draws = zip(
+        rng.uniform(0.5, 1, 60), rng.uniform(0, 1, 60), rng.uniform(0, 0.05, 60), strict=True
+    )
+    programs = [sm.parse_program(post.format(*np.round(row, 3))) for row in draws]
+    library = sm.parse_library(
+        "def post(h, x):\nCuboid(0.1, h, 0.1, True)\nattach(bbox, 0.5, 0, 0.5, x, 0, 0.5)"
+    )
+    options = {"enough": 0.026, "kept": 0, "max_parameters": 10, "objective": STANDARD}
+    steadied = steady(library, programs, **options)
+    assert len(steadied.macros[0].parameters) == 3
+    moved = zip(sm.execute(programs), sm.execute(sm.refactor(programs, steadied)), strict=True)
+    assert max(np.abs(a.centre - b.centre).max() for a, b in moved) < 1e-3
+    for change in ({"enough": 0.1}, {"kept": 1}, {"max_parameters": 2}):
+        assert steady(library, programs, **options | change) == library
 
 
 def test_sketching_and_factoring_keep_what_a_macro_can_make():

@@ -30,12 +30,13 @@ class Settings:
     sample: int = 3000  # Sub-programs that all but the last rounds work on.
     last_rounds: int = 2  # These choose on the whole corpus, starting from the best library.
     prices: tuple[float, ...] = (0.5, 0.7, 1.0)  # Of a macro by round, as shares of the true one.
-    jobs: int = 12  # Signatures drawn a round. Each gets four new macros.
+    jobs: int = 22  # Signatures drawn a round. Each gets four new macros.
     refit: bool = True  # Improve each of the library's macros again in each round.
     kicks: int = 2  # Times a round that the choice is made again without some members.
     reserve: int = 60  # Candidates carried over to the next round.
-    caution: float = 1.7  # How much dearer errors are while macros are fitted. It limits drift.
+    caution: float = 1.4  # How much dearer errors are while macros are fitted.
     complexity: float = 0.08  # What a symbol in a macro's text must save in each use.
+    drift: float = 0.026  # Above this median, the library's worst ties are undone at the end.
 
 
 def compile_early(language: Language) -> None:
@@ -78,10 +79,9 @@ class DefaultMethod:
             Job(signature_of(members[i]), s, members[i])
             for i, s in zip(refits, slacks, strict=True)
         ]
-        # A small library has few refits, so the time goes to new macros.
-        drawn = max(self.settings.jobs, 20 - len(jobs))
+        each = -(-self.settings.jobs // 2)
         for slack in () if self._is_last(state) else (whole, broken):
-            jobs += [Job(s, slack) for s in proposer.draw_signatures(slack, drawn // 2, rng)]
+            jobs += [Job(s, slack) for s in proposer.draw_signatures(slack, each, rng)]
         return proposer.run(jobs, rng)
 
     def accept(

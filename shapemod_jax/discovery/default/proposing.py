@@ -72,7 +72,7 @@ class Proposer:
         weights *= _TIED_CHANCE ** np.maximum(floats - self.max_parameters, 0)
         if not weights.any():
             return []
-        repeat = np.count_nonzero(weights) < count
+        repeat = bool(np.count_nonzero(weights) < count)
         drawn = rng.choice(len(weights), count, replace=repeat, p=weights / weights.sum())
         return [self.signatures[index] for index in drawn]
 

@@ -20,12 +20,12 @@ from shapemod_jax.language.library import Library
 from shapemod_jax.language.program import Program
 from shapemod_jax.models.inference.refining import Round, check_size, refine, stretched
 from shapemod_jax.models.inference.retrieval import Candidate, Gallery
+from shapemod_jax.progress import Progress, silent
 from shapemod_jax.refactoring import refactor
 
 if TYPE_CHECKING:
     from shapemod_jax.models.inference.pointnet import InferenceModel
 
-Progress = Callable[[str, float], None]
 
 _INFER_ROUNDS = (Round(32, 25, 0.02), Round(12, 60, 0.02), Round(4, 150, 0.01))
 _FIT_ROUNDS = (Round(2, 100, 0.04), Round(2, 100, 0.02), Round(2, 150, 0.01))
@@ -83,7 +83,7 @@ def fit(
     up: str = "y",
     turn: bool = True,
     effort: float = 1.0,
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> Reconstruction:
     """Fits a program's floats to a cloud, and keeps its structure. Options are as for `infer`."""
     check_size(program)
@@ -122,7 +122,7 @@ class Reconstructor:
         turn: bool = True,
         effort: float = 1.0,
         seed: int = 0,
-        progress: Progress | None = None,
+        progress: Progress = silent,
     ) -> Reconstruction:
         rounds = _scaled(_INFER_ROUNDS, effort)
         facing, found = _face(load_cloud(cloud, up=up), lambda p: self._propose(p, seed), turn)
@@ -182,7 +182,7 @@ def _varied(found: Sequence[Candidate]) -> list[Candidate]:
 
 
 def _settle(
-    found: Sequence[Candidate], cloud: Cloud, rounds: Sequence[Round], progress: Progress | None
+    found: Sequence[Candidate], cloud: Cloud, rounds: Sequence[Round], progress: Progress
 ) -> Reconstruction:
     """Fits the candidates, and returns the nearest of those that are rooted, if any is."""
     if rounds:

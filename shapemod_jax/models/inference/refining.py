@@ -1,6 +1,6 @@
 """Fits many programs to one cloud at once, and spends the later steps on those that do best."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.language.program import Program
 from shapemod_jax.models.inference.connection import looseness
 from shapemod_jax.models.inference.retrieval import Candidate
+from shapemod_jax.progress import Progress, silent
 
 
 class Round(NamedTuple):
@@ -60,7 +61,7 @@ def refine(
     points: Float[np.ndarray, "points 3"],
     rounds: Sequence[Round],
     *,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress = silent,
 ) -> list[Program]:
     """Returns the last round's programs, fitted to a normalised cloud, best first.
 
@@ -80,8 +81,7 @@ def refine(
     cloud, order = chamfer.target(points), np.arange(len(programs))
     for done, (count, steps, rate) in enumerate(rounds):
         order = order[:count]
-        if progress:
-            progress(f"Fitting the best {len(order)}", done / len(rounds))
+        progress(f"Fitting the best {len(order)}", done / len(rounds))
         batch = devices.take((shapes, bounds), order)
         best = devices.map_chunks(_fit, batch, cloud, steps, rate, chunk=_CHUNK)
         shapes.values[order] = best.floats

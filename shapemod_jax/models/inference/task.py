@@ -1,6 +1,7 @@
 """The `infer` task: trains the network to write a shape's program from its cloud."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Array, Float
@@ -51,7 +52,7 @@ _WATCHED = 96  # Validation shapes that are decoded and measured.
 _SHOWN = 16
 _MEASURED_POINTS = 2500
 
-Batch = tuple[Float[np.ndarray, "shapes points 3"], Forest]
+Batch = tuple[Float[Any, "shapes points 3"], Forest]
 
 
 class Task:
