@@ -1,6 +1,6 @@
 """The paper's generation table: no macros, baseline macros and ours, at equal training time.
 
-    python -m experiments.generation --data data --libraries DIR --cpu_seconds 60
+    python -m experiments.generation --data data --cpu_seconds 60
 
 Lines without macros are more, and those of a large library are wider, so their steps cost more.
 Each cell times a few steps and takes as many as fit its budget. Models are trained and selected

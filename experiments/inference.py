@@ -1,6 +1,6 @@
 """The paper's inference table, with retrieval and fitting added, and `infer` as users run it.
 
-    python -m experiments.inference --data data --libraries DIR
+    python -m experiments.inference --data data
 
 Clouds are sampled from the val shapes' boxes, where the paper's come from meshes. Networks are
 trained and selected on the train split, and retrieval draws on it alone.
@@ -9,7 +9,6 @@ trained and selected on the train split, and retrieval draws on it alone.
 import time
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,22 +16,19 @@ from absl import flags
 
 import shapemod_jax as sm
 from experiments import harness
-from shapemod_jax.assembly.commands import NO_MACROS
+from experiments.libraries import NONE, OURS, library, tag
 from shapemod_jax.cli import console
 from shapemod_jax.geometry import contact
 from shapemod_jax.geometry.clouds import Cloud, normalise
 from shapemod_jax.geometry.distances import POINTS, closeness
 from shapemod_jax.geometry.sampling import sample_surface
-from shapemod_jax.models.folder import library_digest, load_model
+from shapemod_jax.models.folder import load_model
 from shapemod_jax.models.inference.pointnet import InferenceModel, InferenceSettings
 from shapemod_jax.models.inference.proposing import likeliest
 from shapemod_jax.models.inference.reconstruction import Reconstructor
 from shapemod_jax.models.training import train
 
 NAME = "inference"
-LIBRARIES = flags.DEFINE_string(
-    "libraries", None, "A folder with CATEGORY.txt for each category. Default: the paper's."
-)
 PARTS = flags.DEFINE_list("parts", ["headline", "table"], "Which of the two tables to make.")
 STEPS = flags.DEFINE_integer("steps", 800, "Of training, for each network of the table.", 1)
 SHAPES = flags.DEFINE_integer("shapes", 12, "Val shapes in each cell of the table.", 1)
@@ -42,19 +38,9 @@ MANY = flags.DEFINE_integer("headline_shapes", 40, "Val chairs in each row of th
 Method = Callable[[Cloud], sm.Boxes]  # Gives leaves in the cloud's own frame.
 
 
-def library_of(category: str, macros: bool) -> sm.Library:
-    if macros and LIBRARIES.value:
-        return sm.read_library(Path(LIBRARIES.value, f"{category}.txt"))
-    return harness.published(category) if macros else NO_MACROS
-
-
-def tag(category: str, macros: bool) -> str:
-    return f"{category}-{library_digest(library_of(category, macros))[:8] if macros else 'base'}"
-
-
 @cache
-def network(category: str, macros: bool, steps: int) -> InferenceModel:
-    folder = harness.folder(NAME) / "models" / f"{tag(category, macros)}-{steps}"
+def network(category: str, kind: str, steps: int) -> InferenceModel:
+    folder = harness.folder(NAME) / "models" / f"{tag(category, kind)}-{steps}"
 
     def learn() -> dict[str, float]:
         started = time.process_time()
@@ -63,7 +49,7 @@ def network(category: str, macros: bool, steps: int) -> InferenceModel:
                 harness.programs(category, "train"),
                 folder,
                 task="infer",
-                library=library_of(category, macros),
+                library=library(category, kind),
                 settings={"steps": steps, "validations": steps // 1000 + 1},
                 progress=progress,
             )
@@ -73,18 +59,18 @@ def network(category: str, macros: bool, steps: int) -> InferenceModel:
     return load_model(folder, "infer")
 
 
-def network_alone(category: str, macros: bool, steps: int) -> Method:
-    model = network(category, macros, steps)
+def network_alone(category: str, kind: str, steps: int) -> Method:
+    model = network(category, kind, steps)
     return lambda cloud: cloud.frame.restore(sm.execute(likeliest(model, [cloud.points]))[0])
 
 
-def network_fitted(category: str, macros: bool, steps: int, **options: Any) -> Method:
-    return _method(Reconstructor(model=network(category, macros, steps)), **options)
+def network_fitted(category: str, kind: str, steps: int, **options: Any) -> Method:
+    return _method(Reconstructor(model=network(category, kind, steps)), **options)
 
 
-def retrieval(category: str, macros: bool, **options: Any) -> Method:
-    library = library_of(category, macros) if macros else None
-    reconstructor = Reconstructor(programs=harness.programs(category, "train"), library=library)
+def retrieval(category: str, kind: str, **options: Any) -> Method:
+    macros = None if kind == NONE else library(category, kind)
+    reconstructor = Reconstructor(programs=harness.programs(category, "train"), library=macros)
     return _method(reconstructor, **options)
 
 
@@ -124,12 +110,12 @@ def evaluate(
 
 def headline() -> Iterator[dict[str, Any]]:
     """Chairs, with the defaults of `infer`, which is not told which way a cloud faces."""
-    key, steps = tag("chair", True), LONG.value
+    key, steps = tag("chair", OURS), LONG.value
     methods: dict[str, tuple[str, Callable[[], Method] | None]] = {
         "the shape itself": ("chair-itself", None),
-        "network alone": (f"{key}-network-{steps}", partial(network_alone, "chair", True, steps)),
-        "infer --model": (f"{key}-model-{steps}", partial(network_fitted, "chair", True, steps)),
-        "infer --programs": ("chair-programs", partial(retrieval, "chair", False)),
+        "network alone": (f"{key}-network-{steps}", partial(network_alone, "chair", OURS, steps)),
+        "infer --model": (f"{key}-model-{steps}", partial(network_fitted, "chair", OURS, steps)),
+        "infer --programs": ("chair-programs", partial(retrieval, "chair", NONE)),
         "infer": ("chair-furniture", lambda: _method(Reconstructor())),
     }
     for name, (cell, build) in methods.items():
@@ -139,17 +125,17 @@ def headline() -> Iterator[dict[str, Any]]:
 def table(category: str) -> Iterator[dict[str, Any]]:
     """As in the paper, every cloud is known to face the way that the programs do."""
     itself = evaluate(f"{category}-itself", None, category, SHAPES.value)
-    yield {"category": category, "method": "the shape itself", "macros": "", **itself}
-    for macros in (False, True):
+    yield {"category": category, "method": "the shape itself", "library": "", **itself}
+    for kind in (NONE, OURS):
         methods = {
-            "network": partial(network_alone, category, macros, STEPS.value),
-            "network+fit": partial(network_fitted, category, macros, STEPS.value, turn=False),
-            "retrieval": partial(retrieval, category, macros, turn=False, effort=0),
-            "retrieval+fit": partial(retrieval, category, macros, turn=False),
+            "network": partial(network_alone, category, kind, STEPS.value),
+            "network+fit": partial(network_fitted, category, kind, STEPS.value, turn=False),
+            "retrieval": partial(retrieval, category, kind, turn=False, effort=0),
+            "retrieval+fit": partial(retrieval, category, kind, turn=False),
         }
         for name, build in methods.items():
-            cell = f"{tag(category, macros)}-{name}" + f"-{STEPS.value}" * ("network" in name)
-            row = {"category": category, "method": name, "macros": "yes" if macros else "no"}
+            cell = f"{tag(category, kind)}-{name}" + f"-{STEPS.value}" * ("network" in name)
+            row = {"category": category, "method": name, "library": kind}
             yield row | evaluate(cell, build, category, SHAPES.value)
 
 

@@ -1,33 +1,23 @@
-"""The libraries that the generation and perturbation experiments compare."""
+"""The libraries that the experiments with models and with editing compare."""
 
 from functools import cache
-from pathlib import Path
 
 import numpy as np
-from absl import flags
 
 import shapemod_jax as sm
 from experiments import harness
+from experiments.discoveries import discovered
 from shapemod_jax.assembly.commands import NO_MACROS
 from shapemod_jax.models.folder import library_digest
 
-KINDS = ("no macros", "baseline macros", "our macros")
-
-FOLDER = flags.DEFINE_string(
-    "libraries", None, "Holds CATEGORY.txt and CATEGORY_baseline.txt. Default: discover them."
-)
+NONE, BASELINE, OURS = KINDS = ("no macros", "baseline macros", "our macros")
 
 
 @cache
 def library(category: str, kind: str) -> sm.Library:
-    if kind == "no macros":
+    if kind == NONE:
         return NO_MACROS
-    baseline = kind == "baseline macros"
-    name = f"{category}_baseline" if baseline else category
-    if FOLDER.value:
-        return sm.read_library(Path(FOLDER.value, f"{name}.txt"))
-    programs, out = harness.programs(category, "train"), harness.folder("libraries") / name
-    return sm.discover(programs, out=out, method="baseline" if baseline else "default").library
+    return discovered([category], method="baseline" if kind == BASELINE else "default")
 
 
 def tag(category: str, kind: str) -> str:

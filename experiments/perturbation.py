@@ -1,6 +1,6 @@
 """The paper's perturbation plot: how well shapes bear noise on their programs' free floats.
 
-    python -m experiments.perturbation --data data --libraries DIR --categories chair
+    python -m experiments.perturbation --data data --categories chair
 
 Training shapes are refactored, every float in their text gets Gaussian noise, and the results are
 compared with the val shapes. A macro that ties floats together should keep shapes plausible.

@@ -5,11 +5,9 @@ conditions start from the same geometry. The target is the shape as the data has
 may be unable to match exactly.
 """
 
-import hashlib
 import itertools
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -17,7 +15,7 @@ import numpy as np
 from absl import flags
 
 import shapemod_jax as sm
-from experiments import editing_plots, harness
+from experiments import editing_plots, harness, libraries
 from shapemod_jax import devices
 from shapemod_jax.assembly import parameters
 from shapemod_jax.editor.draft import Draft
@@ -27,9 +25,6 @@ from shapemod_jax.editor.targets import Loss, Target, make_target
 
 PAIRS = flags.DEFINE_integer("pairs", 20, "Pairs of each category, at most.", 1)
 MOVES = flags.DEFINE_integer("moves", 30, "Moves on each pair.", 1)
-LIBRARIES = flags.DEFINE_string(
-    "libraries", None, "A folder of CATEGORY.txt libraries. Without it: the published ones."
-)
 
 NAME = "simulated_user"
 _NUDGES = np.outer((-1, 1), 2.5 ** -np.arange(1.0, 6)).ravel()  # As shares of a slider's range.
@@ -106,18 +101,16 @@ def _losses(loss: Loss, goal: Any, shape: parameters.Parametric, trials: jax.Arr
 
 
 def _category(category: str) -> list[dict[str, Any]]:
-    library = (
-        sm.read_library(Path(LIBRARIES.value, f"{category}.txt"))
-        if LIBRARIES.value
-        else harness.published(category)
+    library, tag = (
+        libraries.library(category, libraries.OURS),
+        libraries.tag(category, libraries.OURS),
     )
-    digest = hashlib.sha256(sm.format_library(library).encode()).hexdigest()[:8]
     programs = {program.name: program for program in harness.programs(category, "val")}
     tasks = draw_tasks(list(programs.values()), library, np.random.default_rng(0))
     runs = [
         harness.remembered(
             NAME,
-            f"{category}-{digest}-{task.start.name}-{task.target.name}-{MOVES.value}",
+            f"{tag}-{task.start.name}-{task.target.name}-{MOVES.value}",
             partial(_both_conditions, task, programs[task.target.name]),
         )
         for task in itertools.islice(tasks, PAIRS.value)

@@ -86,14 +86,17 @@ class RunFolder:
 
     def finish(self, state: State, found: Discovery, originals: Sequence[Program]) -> None:
         """Writes the results, and only then gives up the checkpoint."""
-        if self._path is None or not devices.is_writer():
+        if self._path is None:
+            return
+        summary = summarise(found, self._request)
+        # Its pictures execute shapes, and every process must take part in a kernel.
+        report = format_report(summary, found.library, found.programs, originals)
+        if not devices.is_writer():
             return
         self.save(state, found.library, found.library)
-        summary = summarise(found, self._request)
         with outputs.write_folder(self._path, overwrite=True) as folder:
             write_programs(folder / "programs", found.programs)
-            files = {SUMMARY: json.dumps(summary, indent=2) + "\n"}
-            files[REPORT] = format_report(summary, found.library, found.programs, originals)
+            files = {SUMMARY: json.dumps(summary, indent=2) + "\n", REPORT: report}
             if found.library.language == SHAPE_ASSEMBLY:
                 try:
                     files["shapemod_dsl.py"] = format_notation(found.library)

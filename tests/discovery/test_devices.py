@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -39,7 +40,7 @@ def start(*arguments):
 
 def finish(*processes):
     try:
-        outputs = [process.communicate(timeout=500) for process in processes]
+        outputs = [process.communicate(timeout=240) for process in processes]
     finally:
         for process in processes:
             process.kill()
@@ -110,7 +111,7 @@ def kernels(alone):
 def test_kernels_lower_in_float32_with_no_callback(kernels, name, platform):
     function, *arguments = kernels[name]
     exported = jax.export.export(jax.jit(function), platforms=[platform])(*arguments)
-    text = exported.mlir_module()
+    text = re.sub(r"(?m)^#loc.*", "", exported.mlir_module())  # These name the calling code.
     assert exported.platforms == (platform,)
     assert "f64" not in text
     assert "callback" not in text

@@ -1,3 +1,4 @@
+import itertools
 import json
 import re
 from html.parser import HTMLParser
@@ -51,9 +52,9 @@ def test_the_planted_relations_are_found(run):
                 and is_about(macro.body[1].arguments[4] + macro.body[4].arguments[4], 1, at)
             )
         elif len(cuboids) == 2:
-            (w, h, d, _), (_, below, _, _) = cuboids
-            fills = is_about(w, Linear.of("bbox.w"), at) and is_about(d, Linear.of("bbox.d"), at)
-            tops += fills and is_about(h + below, Linear.of("bbox.h"), at)
+            for (w, h, d, _), (_, below, _, _) in itertools.permutations(cuboids):
+                sides = {"bbox.w": w, "bbox.h": h + below, "bbox.d": d}
+                tops += all(is_about(side, Linear.of(name), at) for name, side in sides.items())
     assert legs and tops, sm.format_library(library)
 
 
