@@ -56,7 +56,8 @@ def format_report(
 <div class="columns">
 <div><h2>Before and after</h2>{_comparison(summary)}</div>
 <div><h2>The objective over time</h2>{format_chart(summary["history"])}
-<p class="soft">Dots are each round's library; the line is the best so far.</p></div>
+<p class="soft">Dots are each round's library; the line is the best so far. The final library
+may give up a little of that, to move shapes less.</p></div>
 </div>
 <h2>Macros</h2>
 {_index(macros, uses, len(programs))}
