@@ -186,12 +186,13 @@ def _placement(move: Call) -> _Placement:
             "hang",
             "hanging from the top of the bbox" if target == BBOX else "hanging from {}",
         )
-    for face, side in zip(FACES, _SIDES, strict=True):
-        axis, end = divmod(FACES.index(face), 2)
+    held = "placed" if target == BBOX else "attached"
+    for index, side in enumerate(_SIDES):
+        axis, end = divmod(index, 2)
         if _near((x1, y1, z1)[axis], end):
-            adjective, verb = ("attached", "fix") if axis == 1 else ("joined", "join")
+            adjective, verb = (f"{side}_{held}", "fix") if axis == 1 else ("joined", "join")
             return _Placement(adjective, verb, f"attached by its {side} to {{}}")
-    return _Placement("attached", "fix", "attached to {}")
+    return _Placement(held, "fix", "attached to {}")
 
 
 def _traits(parts: Sequence[_Part]) -> list[str]:
@@ -250,18 +251,15 @@ def _parameter_word(name: str, home: Home, parts: Sequence[_Part]) -> str:
         return "xyz".replace("xyz"[FACES.index(line.arguments[2]) // 2], "")["uv".index(home.slot)]
     if home.slot == "y1" and _placement(line).adjective == "flush":
         return "level"
-    return _SLOTS.get(home.slot, home.slot)
+    word = _SLOTS.get(home.slot, home.slot)
+    is_second = line in parts[home.block].moves[1:] and word != "target"
+    return f"end_{word}" if is_second else word
 
 
 def _sentence(part: _Part, labels: dict[str, str]) -> str:
     def called(name: str) -> str:
-        return (
-            "the bbox"
-            if name == BBOX
-            else f"the {labels[name]}".replace("_", " ")
-            if name in labels
-            else "a given part"
-        )
+        label = {BBOX: BBOX, **labels}.get(name)
+        return f"the {label}".replace("_", " ") if label else "a given part"
 
     phrases = [
         _placement(move).phrase.format(*map(called, map(str, move.arguments[:2])))
@@ -285,4 +283,5 @@ def _near(expression: Any, value: float) -> bool:
 
 
 def _uses(argument: Any, name: str) -> bool:
-    return name in dict(argument.terms) if isinstance(argument, Linear) else argument == name
+    """Whether an argument follows from one parameter and nothing else."""
+    return [*dict(argument.terms)] == [name] if isinstance(argument, Linear) else argument == name

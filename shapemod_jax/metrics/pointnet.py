@@ -78,7 +78,9 @@ def mistaken(
     clouds = np.concatenate([generated[:count], real[:count]])
     labels = np.repeat(np.array([[1], [0]], np.float32), count, axis=0)
     network = _train(clouds, labels, optax.sigmoid_binary_cross_entropy, size, seed)
-    return _apply(_outputs, network, held_out)[:, 0] > 0
+    # With nothing to learn, all logits end on one side of zero. So call half of what it saw real.
+    threshold = np.median(_apply(_outputs, network, clouds))
+    return _apply(_outputs, network, held_out)[:, 0] > threshold
 
 
 def _train(

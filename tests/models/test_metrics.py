@@ -70,6 +70,7 @@ def test_the_measures_tell_good_sets_from_bad(stools):
     assert same.frechet < evaluator.real().frechet < apart.frechet / 3
     assert (apart.fool, apart.one_nn, apart.copies) == (0, 100, 0)
     assert copied.copies == 100
+    assert 0 < same.fool < 100
     assert all(row.name == row.by_geometry for row in copied.neighbours)
 
 
