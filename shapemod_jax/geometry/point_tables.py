@@ -9,7 +9,9 @@ from jaxtyping import Float
 from shapemod_jax.errors import InputError, quoted
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf)")
-_STRIPPED = str.maketrans("\"'()[]\t\xa0", "        ")
+_STRIPPED = str.maketrans("\"'()[]\t\xa0\u2212", "        -")
+# A spreadsheet may show a negative number so, and brackets are otherwise passed over.
+_BRACKETED = re.compile(r"\(\d++[.,]\d++\)")
 _COMMENT = re.compile(r"(?:#|//|%).*")
 # Scanners write the number of points on a line of its own, before each scan.
 _COUNT = re.compile(r"^ *\d+[ ,;]*$", re.MULTILINE)
@@ -26,9 +28,12 @@ def parse_points(text: str) -> Float[np.ndarray, "points 3"]:
 
     Missing values become NaN. The first row of numbers decides how all rows are separated.
     """
+    if found := _BRACKETED.search(_COMMENT.sub("", text) if "(" in text else ""):
+        cause = f"{quoted(found[0])} may be negative; write it with a sign and no brackets"
+        raise InputError(cause, line=found.string.count("\n", 0, found.start()) + 1)
     # A spreadsheet quotes the cells of a comma-separated file if they hold decimal commas.
     if re.search(r'"-?\d+,\d+"', text[:_HEADER_CHARACTERS]):
-        text = re.sub(r'("[^"\n]*")|,', lambda found: found[1] or ";", text)
+        text = re.sub(r'("[^"\n]*")|,', lambda cell: cell[1] or ";", text)
     text = _NUMBERED.sub(r"\1x,y,z\n", text.lower().translate(_STRIPPED))
     head = text[:_HEADER_CHARACTERS].split("\n")
     rows = [_COUNT.sub("", _COMMENT.sub("", line)).strip() for line in head]

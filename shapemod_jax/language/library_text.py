@@ -62,6 +62,8 @@ def _definitions(text: str) -> Iterator[Definition]:
         elif number in docs and code == '"""':
             if current and not current.body:
                 current = current._replace(doc=docs[number])
+        elif code.startswith('"""') and number not in docs:
+            raise InputError("this docstring is never closed", line=number)
         elif current is None or helper or code.lower().startswith("def "):
             cause = f"expected 'def name(parameters):', found {quoted(code)}"
             raise InputError(cause, line=number)
