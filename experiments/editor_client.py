@@ -1,5 +1,6 @@
 """A tab of the editor without a browser: it speaks viser's protocol, and draws nothing."""
 
+import contextlib
 import html
 import itertools
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from websockets.sync.client import connect
 from websockets.typing import Subprotocol
 
 _PATIENCE = 300  # Seconds to wait for one message. A first fit compiles, maybe on a busy machine.
+_SILENCE = 0.3
 _CAMERA = {
     "wxyz": (1.0, 0.0, 0.0, 0.0),
     "position": (0.0, 0.0, -3.0),
@@ -27,7 +29,7 @@ _CAMERA = {
 
 
 class Client:
-    """Holds what a browser would show. Nothing arrives except during `wait_until`."""
+    """Holds what a browser would show. Nothing arrives unless it is waiting."""
 
     def __init__(self, url: str) -> None:
         self.controls: dict[str, dict[str, Any]] = {}  # Each one's properties and value, by id.
@@ -91,12 +93,18 @@ class Client:
         while not condition():
             self._receive()
 
+    def settle(self) -> None:
+        """Waits for silence. One redraw can arrive in several pieces."""
+        with contextlib.suppress(TimeoutError):
+            while True:
+                self._receive(_SILENCE)
+
     def _send(self, type: str, **fields: Any) -> None:
         self._socket.send(msgspec.msgpack.encode({"type": type, **fields}))
 
-    def _receive(self) -> None:
+    def _receive(self, patience: float = _PATIENCE) -> None:
         """Reads two lengths, compressed messages, and their arrays, each on a multiple of 8."""
-        frame = self._socket.recv(_PATIENCE)
+        frame = self._socket.recv(patience)
         assert isinstance(frame, bytes)
         end = 16 + int.from_bytes(frame[8:16], "little")
         batch = msgspec.msgpack.decode(zstandard.decompress(frame[16:end]))

@@ -52,10 +52,9 @@ def main() -> None:
 
 def _first_size(client: Client) -> dict[str, Any]:
     """Chooses the shape's first call. Its first slider is a side, so it always moves something."""
-    old = client.control("w")["uuid"]
     client.click("select 0 0")
-    client.wait_until(lambda: old not in client.controls and client.sliders)
     client.wait_for('chosen" data-send="select 0 0"')
+    client.settle()
     return client.sliders[0]
 
 
