@@ -24,7 +24,7 @@ def strained_ties(corpus: Corpus, macros: Sequence[Macro]) -> list[Tie]:
     """The ties, by the sum of their squared residuals in the best programs, largest first."""
     offers, language = corpus.offers(macros), corpus.language
     [cover] = corpus.covers([offers])
-    strains = {}
+    strains: dict[Tie, float] = {}
     for index, (macro, own) in enumerate(zip(macros, offers, strict=True)):
         used = own.window[cover.offer[cover.function == len(corpus.commands) + index]]
         rows = corpus.windows(own.signature).lines[used]
