@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from absl import app, flags
+from absl import app, flags, logging
 
 import shapemod_jax as sm
 from shapemod_jax import outputs
@@ -29,6 +29,7 @@ def launch(main: Callable[[], None], *, split_cpu: bool = True) -> None:
     runtime.define_devices(flags.FLAGS, split_cpu=split_cpu)
 
     def run(_: Sequence[str]) -> str | None:
+        logging.set_verbosity(logging.WARNING)  # Orbax narrates every checkpoint otherwise.
         try:
             runtime.start(flags.FLAGS)
             main()
