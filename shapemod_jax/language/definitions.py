@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -139,7 +140,8 @@ class _Scope:
 
     def _expression(self, text: str, type: Type) -> Linear:
         try:
-            expression = self._linear(ast.parse(text, mode="eval").body)
+            with warnings.catch_warnings(action="ignore"):  # Python warns of text such as `1or`.
+                expression = self._linear(ast.parse(text, mode="eval").body)
         except InputError:
             raise
         except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError):
