@@ -68,6 +68,7 @@ def plot(curves: dict[str, list[dict[str, Any]]], title: str) -> bytes:
         for kind, rows in curves.items():
             axes.plot(NOISE, [row[measure] for row in rows], marker="o", label=kind)
         axes.set(title=title, xlabel="standard deviation of the noise", ylabel=label)
+        axes.set_yscale("log" if measure == "frechet" else "linear")
         axes.legend()
     picture = io.BytesIO()
     figure.savefig(picture, format="png")

@@ -1,6 +1,6 @@
 """Macros for the built-in furniture, so that the editor has some without a discovery run.
 
-`builtin_library.txt` is the `library.txt` that `shapemod discover --out DIR` writes.
+`builtin_library.txt` is a `library.txt` that `shapemod discover` wrote for that furniture.
 """
 
 from functools import cache
