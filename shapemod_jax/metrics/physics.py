@@ -24,7 +24,9 @@ _groups = jax.jit(contact.groups)
 
 def require_mujoco() -> None:
     if not find_spec("mujoco"):
-        raise InputError("the drop test needs MuJoCo: pip install 'shapemod-jax[physics]'")
+        raise InputError(
+            "the drop test needs MuJoCo; in the project's folder, run: pip install '.[physics]'"
+        )
 
 
 def survive_drop(shapes: Sequence[Boxes]) -> Bool[np.ndarray, " shapes"]:
