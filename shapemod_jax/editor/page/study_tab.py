@@ -1,8 +1,9 @@
 """A participant's tab: a welcome, a practice, timed tasks with a rating each, and a last word."""
 
+import contextlib
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from shapemod_jax.editor import markup
@@ -30,8 +31,8 @@ class StudyTab:
     def __init__(self, study: Study, inbox: Inbox) -> None:
         self._study, self._inbox, self._gui = study, inbox, inbox.client.gui
         add_assets(self._gui)
-        self._dialog: Any = self._gui.add_modal("Welcome")
-        with self._dialog:
+        self._dialog: Any = None
+        with self._asking("Welcome"):
             words = {"tasks": len(study.tasks) - 1, "minutes": study.minutes}
             self._gui.add_html(markup.note(*(text.format(**words) for text in _TUTORIAL)))
             number = self._gui.add_text("Your number", "")
@@ -85,8 +86,7 @@ class StudyTab:
             self._participant.finish()
         elif self._dialog is None:
             title = "Task finished" if self._participant.seconds_left else "Time is up"
-            self._dialog = self._gui.add_modal(title)
-            with self._dialog:
+            with self._asking(title):
                 self._gui.add_html(markup.note("How easy was it? 1 is very hard, 5 very easy."))
                 self._on_answer(self._gui.add_button_group("Ease", _RATINGS), self._rate)
 
@@ -94,8 +94,7 @@ class StudyTab:
         self._participant.finish(int(ease))
         self._close_dialog()
         if self._participant.done:
-            self._dialog = self._gui.add_modal("That was the last task")
-            with self._dialog:
+            with self._asking("That was the last task"):
                 self._gui.add_html(markup.note("What was easy, and what was hard?"))
                 text = self._gui.add_text("Comments", "", multiline=True)
                 self._on_answer(self._gui.add_button("Send"), lambda _: self._leave(text.value))
@@ -105,6 +104,14 @@ class StudyTab:
         self._close_dialog()
         with self._gui.add_modal("Thank you"):
             self._gui.add_html(markup.note("Everything is saved. You can close this tab."))
+
+    @contextlib.contextmanager
+    def _asking(self, title: str) -> Iterator[None]:
+        """Opens a dialog, which reaches the page whole, once its buttons have their listeners."""
+        with self._inbox.client.atomic():
+            self._dialog = self._gui.add_modal(title)
+            with self._dialog:
+                yield
 
     def _on_answer(self, button: Any, action: Callable[[Any], None]) -> None:
         """A double click must not answer the next dialog as well."""

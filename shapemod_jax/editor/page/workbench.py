@@ -90,11 +90,14 @@ class Workbench:
                 markup.button("Reset", "reset", enabled=draft.can_reset),
             ]
         )
-        if self._arguments is None or not self._arguments.belong_to(draft):
+        if self._arguments and self._arguments.belong_to(draft):
+            self._arguments.show()
+            return
+        with client.atomic():  # A control must not reach the page before it has its listener.
             if self._arguments:
                 self._arguments.remove()
             self._arguments = Arguments(self._inbox, draft, sliders_only=self._sliders_only)
-        self._arguments.show()
+            self._arguments.show()
 
     def _add_relay(self) -> None:
         """The input that `page.js` speaks through. Each panel has one, as any may be closed."""
