@@ -35,11 +35,9 @@ def settings(flags: FlagValues) -> dict[str, Any]:
 
 def report(result: Reconstruction, cloud: object, folder: Path, flags: FlagValues) -> None:
     """Writes a result's folder, prints its measures, and warns of what is wrong with it."""
-    from shapemod_jax import devices
     from shapemod_jax.models.inference.files import write_reconstruction
 
-    if devices.is_writer():
-        write_reconstruction(result, folder, overwrite=flags.overwrite)
+    write_reconstruction(result, folder, overwrite=flags.overwrite)
     name = printable(cloud)
     measures = f"Chamfer distance {result.chamfer:.1f}, F-score {result.f_score:.1f}"
     console.say(

@@ -5,7 +5,7 @@ import json
 import numpy as np
 from PIL.Image import Image
 
-from shapemod_jax import outputs
+from shapemod_jax import devices, outputs
 from shapemod_jax.assembly.executor import execute
 from shapemod_jax.geometry import meshes, pictures
 from shapemod_jax.geometry.boxes import Boxes
@@ -24,6 +24,9 @@ _SIDE = 420  # Of each view, in pixels.
 
 def write_reconstruction(result: Reconstruction, out: PathLike, *, overwrite: bool = False) -> None:
     """Writes the program, its macros if it has any, its mesh, a picture and the measures."""
+    picture = overlay(result)  # It executes the shape, and every process must take part in that.
+    if not devices.is_writer():
+        return
     program, (points, frame) = result.program, result.cloud
     summary = {
         "format": FORMAT,
@@ -37,7 +40,7 @@ def write_reconstruction(result: Reconstruction, out: PathLike, *, overwrite: bo
         if program.library.macros:
             (folder / "library.txt").write_bytes(format_library(program.library).encode())
         (folder / "shape.obj").write_bytes(meshes.obj_bytes(result.boxes))
-        (folder / "overlay.png").write_bytes(pictures.png_bytes(overlay(result)))
+        (folder / "overlay.png").write_bytes(pictures.png_bytes(picture))
         (folder / RESULT).write_bytes(f"{json.dumps(summary, indent=1)}\n".encode())
         np.save(folder / "cloud.npy", points)
 
