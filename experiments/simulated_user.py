@@ -101,10 +101,8 @@ def _losses(loss: Loss, goal: Any, shape: parameters.Parametric, trials: jax.Arr
 
 
 def _category(category: str) -> list[dict[str, Any]]:
-    library, tag = (
-        libraries.library(category, libraries.OURS),
-        libraries.tag(category, libraries.OURS),
-    )
+    library = libraries.library(category, libraries.OURS)
+    tag = libraries.tag(category, libraries.OURS)
     programs = {program.name: program for program in harness.programs(category, "val")}
     tasks = draw_tasks(list(programs.values()), library, np.random.default_rng(0))
     runs = [
