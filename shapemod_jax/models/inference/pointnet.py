@@ -32,6 +32,11 @@ class InferenceSettings(Settings):
     points: int = 512  # That the encoder takes.
     noise: float = 0.01  # The largest standard deviation of a training cloud's noise.
     dropout: float = 0.25  # The largest share of its points that a training cloud loses.
+    # Each of these four is a share of the training clouds, and each is drawn apart from the others.
+    rounded: float = 0.0  # Those whose parts are rounded, bevelled and tapered.
+    buried: float = 0.0  # Those that keep the faces that lie inside or against other parts.
+    from_above: float = 0.0  # Those that lack the faces that look down.
+    one_sided: float = 0.0  # Those that hold only what is in sight from one place.
 
     centres: tuple[int, ...] = (48, 12)  # Of the fine and the coarse level.
     radii: tuple[float, ...] = (0.2, 0.5)
@@ -49,6 +54,8 @@ class InferenceSettings(Settings):
             raise InputError("a level cannot have more centres or neighbours than it gets points")
         if self.dropout >= 1:
             raise InputError("dropout must be less than 1")
+        if max(self.rounded, self.buried, self.from_above, self.one_sided) > 1:
+            raise InputError("rounded, buried, from_above and one_sided are shares: at most 1")
 
 
 class PointNet(nnx.Module):
