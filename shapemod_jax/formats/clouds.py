@@ -61,10 +61,10 @@ def parse_cloud(data: bytes, path: PurePath) -> Float[np.ndarray, "points 3"]:
             return usable(parse_points(inputs.decode(data)))
         if suffix in _CLOUD_READERS:
             return usable(_CLOUD_READERS[suffix](data))
-        return usable(_mesh_points(parse_mesh(data, path, materials=False, allow_cloud=True)))
+        return usable(mesh_points(parse_mesh(data, path, materials=False, allow_cloud=True)))
 
 
-def _mesh_points(mesh: Mesh) -> Float[np.ndarray, "points 3"]:
+def mesh_points(mesh: Mesh, count: int = POINTS) -> Float[np.ndarray, "points 3"]:
     """Points drawn from the faces by area, or the vertices if no face has any."""
     vertices, triangles = mesh.joined()
     origins, *others = vertices[triangles.T]
@@ -73,7 +73,7 @@ def _mesh_points(mesh: Mesh) -> Float[np.ndarray, "points 3"]:
     if not areas.any():
         return np.concatenate([vertices, mesh.points])
     rng = np.random.default_rng(0)
-    chosen = rng.choice(len(areas), POINTS, p=areas / areas.sum())
-    steps = rng.random((2, POINTS, 1))
+    chosen = rng.choice(len(areas), count, p=areas / areas.sum())
+    steps = rng.random((2, count, 1))
     steps = np.where(steps.sum(axis=0) > 1, 1 - steps, steps)  # Folds a square onto its triangle.
     return origins[chosen] + (steps * sides[:, chosen]).sum(axis=0)
