@@ -21,6 +21,8 @@ _STEPS = 9  # An aligned cuboid looks for a gap on a lattice of 10 x 10 x 10 poi
 _TIE = 1e-7  # Gaps that differ by less are equal, so that rounding does not pick among them.
 _FLUSH = 1e-6  # A corner this near to a face, in local coordinates, is inside.
 _SMALL_GAP = 0.05  # As a share of the longest side of either box.
+_UPRIGHT = 1e-6  # A box that is turned by less is upright.
+_TICKS = np.arange(_STEPS + 1, dtype=np.float32) / _STEPS
 _LATTICE = np.indices((_STEPS + 1,) * 3, np.float32).reshape(3, -1) / _STEPS
 
 
@@ -43,7 +45,8 @@ def place(
     """Makes a cuboid and applies the first `count` of its two attachments."""
     centre = jnp.where(count > 0, first.goal - (first.here - 0.5) * size, 0.0)
     box = Boxes(centre, size, jnp.eye(3))
-    adjusted = choose(aligned, _grow(box, second), _stretch_and_turn(box, first, second))
+    grown = _grow(box, second, is_used=aligned & (count > 1))
+    adjusted = choose(aligned, grown, _stretch_and_turn(box, first, second))
     return choose(count > 1, adjusted, box)
 
 
@@ -99,11 +102,11 @@ def _unit(vector: Vector) -> Vector:
     return vector * jax.lax.rsqrt(jnp.sum(vector**2))
 
 
-def _grow(box: Boxes, attachment: Attachment) -> Boxes:
-    """Closes the gap to the target, if there is one, without turning."""
+def _grow(box: Boxes, attachment: Attachment, *, is_used: Bool[Array, ""]) -> Boxes:
+    """Closes an upright box's gap to the target, if there is one, without turning."""
     target = attachment.target
     low, high = _reachable(attachment)
-    here = _nearest_lattice_point(*jax.lax.stop_gradient((box, target, low, high)))
+    here = _nearest_lattice_point(*jax.lax.stop_gradient((box, target, low, high)), is_used)
     point = box.to_world(here)
     gap = target.to_world(_snap(target.to_local(point), low, high)) - point
 
@@ -128,8 +131,34 @@ def _snap(local: Array, low: Array, high: Array) -> Array:
     return jnp.clip(jnp.round(local * _STEPS) / _STEPS, low, high)
 
 
-def _nearest_lattice_point(box: Boxes, target: Boxes, low: Vector, high: Vector) -> Vector:
-    """The first of the box's lattice points that is nearest to one of the target's."""
+def _nearest_lattice_point(
+    box: Boxes, target: Boxes, low: Vector, high: Vector, is_used: Bool[Array, ""]
+) -> Vector:
+    """The first of an upright box's lattice points that is nearest to one of the target's."""
+    is_tilted = jnp.abs(target.axes - jnp.eye(3)).max() > _UPRIGHT
+
+    def search(state: tuple[Array, Vector]) -> tuple[Array, Vector]:
+        # Were the search not tied to the loop's state, XLA would move it out of the loop.
+        _, tied = jax.lax.optimization_barrier((state, (box, target, low, high)))
+        return jnp.bool_(False), _search_lattice(*tied)
+
+    # Few targets are tilted, and searching all of the lattice costs more than all else. Under
+    # `vmap` a `cond` runs both branches, but a loop runs only if some item of the batch needs it.
+    first = is_used & is_tilted, _search_axes(box, target, low, high)
+    return jax.lax.while_loop(lambda state: state[0], search, first)[1]
+
+
+def _search_axes(box: Boxes, target: Boxes, low: Vector, high: Vector) -> Vector:
+    """Between two upright boxes, each axis can be searched alone: 30 points for 1,000."""
+    origin = target.to_local(box.to_world(jnp.zeros(3)))
+    local = origin[:, None] + (box.size / target.size)[:, None] * _TICKS[None]
+    squared = ((local - _snap(local, low[:, None], high[:, None])) * target.size[:, None]) ** 2
+    least = squared.min(axis=1, keepdims=True)
+    slack = _TIE * (2 * jnp.sqrt(least.sum()) + _TIE)
+    return jnp.where(squared - least <= slack, _TICKS[None], 1.0).min(axis=1)
+
+
+def _search_lattice(box: Boxes, target: Boxes, low: Vector, high: Vector) -> Vector:
     # In the target's frame its nearest point is a round and a clamp, axis by axis. The thousand
     # points run along the last axis, where the CPU vectorises.
     origin = target.to_local(box.to_world(jnp.zeros(3)))
