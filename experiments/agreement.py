@@ -55,11 +55,7 @@ def has_finite_gradient(scene: Packed) -> jax.Array:
 
 
 def all_finite(programs: list[sm.Program]) -> bool:
-    tables = list(map(tabulate, programs))
-    batches = (
-        packing.pack_scenes([[tables[index] for index in scene] for scene in scenes], capacity)
-        for capacity, scenes in packing.share_scenes(tables).items()
-    )
+    batches = (batch for batch, _ in packing.share_scenes(packing.join([*map(tabulate, programs)])))
     return all(devices.map_chunks(has_finite_gradient, batch, chunk=16).all() for batch in batches)
 
 

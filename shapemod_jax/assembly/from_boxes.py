@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import scipy  # Its packages load on first use, and are slow to.
 from jaxtyping import Float
-from scipy.spatial.transform import Rotation
 
 from shapemod_jax import limits
 from shapemod_jax.assembly.commands import BBOX
@@ -45,7 +45,7 @@ def _leaf(name: str, box: Boxes, bbox: Float[np.ndarray, "3"]) -> Iterator[Call]
     A second attachment turns a cuboid by the smallest rotation that carries one span of it onto
     another. For a span that is square to a rotation's axis, that is the rotation itself.
     """
-    turn = Rotation.from_matrix(box.axes).as_rotvec()
+    turn = scipy.spatial.transform.Rotation.from_matrix(box.axes).as_rotvec()
     is_upright = bool(np.linalg.norm(turn) < _STILL)
     yield Call("Cuboid", (*_written(box.size), is_upright), (name,))
     points = [np.full(3, 0.5)]

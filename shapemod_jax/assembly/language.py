@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from shapemod_jax import limits
+from shapemod_jax import devices, limits
 from shapemod_jax.assembly import dialects, executor, from_boxes, notation, respelling, rows
 from shapemod_jax.assembly.commands import BBOX, COMMANDS, CUBOID, EXPLANATIONS, TRANSLATE
 from shapemod_jax.geometry.boxes import Boxes
@@ -16,10 +16,12 @@ from shapemod_jax.language.linear import Number
 from shapemod_jax.language.program import Program, SubProgram
 from shapemod_jax.scoring.lines import SpelledSubProgram
 from shapemod_jax.scoring.objective import STANDARD
+from shapemod_jax.shapes.drift import source_outlines
 from shapemod_jax.shapes.execution import execute
 from shapemod_jax.shapes.language import (
     LEAST_SIDE,
     Columns,
+    Conversion,
     Packed,
     PartTable,
     ShapeLanguage,
@@ -49,6 +51,15 @@ class ShapeAssembly(ShapeLanguage):
             self.parse_program(from_boxes.format_classic(boxes), program.name, Library(self))
             for program, boxes in zip(programs, execute(programs), strict=True)
         ]
+
+    def conversion(
+        self, programs: Sequence[Program], tolerance: float, *, exact: bool = False
+    ) -> Conversion:
+        converted = self.convert(programs)
+        subprograms = [subprogram for program in converted for subprogram in program.subprograms]
+        sources = devices.concatenate(execute(programs))
+        goals = source_outlines(sources, list(map(self.tabulate, converted)))
+        return Conversion(converted, self.respell(subprograms, tolerance), goals)
 
     def parse_program(self, text: str, name: str, library: Library) -> Program:
         return dialects.parse_program(text, name, library)

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Shaped
 
-from shapemod_jax.deforming.leaves import UP, Leaves, Mask, Vector, X, Z, free_name, join
+from shapemod_jax.deforming.leaves import TOUCH, UP, Leaves, Mask, Vector, X, Z, free_name, join
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.importing import parts
 from shapemod_jax.layout import tilts
@@ -31,7 +31,6 @@ _ROLES = {
 PARTS = {role: part for part, roles in _ROLES.items() for role in roles}  # Of each role.
 
 _ALIKE = 0.012  # Between the sides of leaves that share a name.
-_TOUCH = 0.02
 _LEAST_PIECE = 0.12  # Of either half of a rear leg that goes on as a post.
 _REARS = np.array([(0, 0, -1), (0, 0, 1), (-1, 0, 0), (1, 0, 0)], float)
 _FAVOUR = (0.15, 0, 0, 0)  # Most shapes face +z.
@@ -131,10 +130,10 @@ def _holds_arm(leaves: Leaves, roles: Words, level: float) -> Mask:
     is_arm, tops = np.isin(roles, ARMS), leaves.spans[1, :, UP]
     if not is_arm.any():
         return is_arm
-    touches = (parts.gaps(leaves.boxes)[:, is_arm] < _TOUCH).any(axis=1)
+    touches = (parts.gaps(leaves.boxes)[:, is_arm] < TOUCH).any(axis=1)
     is_low = (tops < tops[is_arm].max() + _LEAST_PIECE) & (tops < (level + 2 * tops.max()) / 3)
     is_under = (leaves.spans[0, None, :, UP] > tops[:, None] - _LEAST_PIECE) & (roles == "post")
-    goes_on = (is_under & (parts.gaps(leaves.boxes) < _TOUCH)).any(axis=1)
+    goes_on = (is_under & (parts.gaps(leaves.boxes) < TOUCH)).any(axis=1)
     return (
         np.isin(roles, ("post", "leg"))
         & (tops > level + _LEAST_PIECE)
@@ -153,7 +152,7 @@ def _lies_along(leaves: Leaves, is_back: Mask, is_bar: Mask) -> Mask:
     )
     rows, longest = np.arange(len(size)), size.argmax(axis=1)
     is_beside = overlap[rows, :, longest] > 0.6 * size[rows, longest, None]
-    is_beside &= (parts.gaps(leaves.boxes) < _TOUCH / 2) & ~np.eye(len(size), dtype=bool)
+    is_beside &= (parts.gaps(leaves.boxes) < TOUCH / 2) & ~np.eye(len(size), dtype=bool)
     return is_bar & (is_beside & is_back[None]).any(axis=1)
 
 
@@ -163,7 +162,7 @@ def _without_false_shelves(leaves: Leaves, roles: Words) -> Words:
         return roles
     low, high = leaves.bounds(roles == "top")[0, UP], leaves.spans[1, :, UP]
     rails = leaves.spans[0, roles == "apron", UP].min(initial=low)
-    is_framed = (high > max(rails, low - 0.25) - _TOUCH) & (high < low + _TOUCH)
+    is_framed = (high > max(rails, low - 0.25) - TOUCH) & (high < low + TOUCH)
     return np.where((roles == "shelf") & is_framed, "frame", roles)
 
 

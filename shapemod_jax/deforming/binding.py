@@ -16,8 +16,8 @@ from scipy import sparse
 
 from shapemod_jax.deforming import rows, slicing, topology
 from shapemod_jax.deforming.anatomy import ARMS, BACK, rear_of
-from shapemod_jax.deforming.joints import TOUCH, find_joints
-from shapemod_jax.deforming.leaves import NEW, UP, Leaves, free_name
+from shapemod_jax.deforming.joints import find_joints
+from shapemod_jax.deforming.leaves import NEW, TOUCH, UP, Leaves, free_name
 from shapemod_jax.deforming.skin import Skin
 from shapemod_jax.deforming.weights import Weights, find_weights
 from shapemod_jax.formats.mesh import Mesh, Node, Surface

@@ -12,11 +12,10 @@ from jaxtyping import Bool, Float, Int
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from shapemod_jax.deforming import anatomy
-from shapemod_jax.deforming.leaves import UP, Leaves, side_along
+from shapemod_jax.deforming.leaves import TOUCH, UP, Leaves, side_along
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.importing import parts
 
-TOUCH = 0.02  # Leaves that are nearer than this meet.
 _SHORTFALL = 0.06  # So do a rod and what its end points at: a fitted box may stop short.
 _SLENDER = 2.5  # How many times longer than broad a rod is.
 _WIDEST_MARGIN = 0.24  # Of a side, at each end.

@@ -12,6 +12,7 @@ from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.importing import parts
 
 X, UP, Z = range(3)
+TOUCH = 0.02  # Leaves that are nearer than this meet.
 NEW = -1  # The origin of a leaf that was added, and so stands for no original one.
 
 Mask = Bool[np.ndarray, " leaves"]

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from shapemod_jax.deforming.joints import TOUCH, Joints, ramp, to_local
-from shapemod_jax.deforming.leaves import UP, Leaves, Mask, side_along
+from shapemod_jax.deforming.joints import Joints, ramp, to_local
+from shapemod_jax.deforming.leaves import TOUCH, UP, Leaves, Mask, side_along
 from shapemod_jax.geometry.boxes import Boxes
 
 LOW, MIDDLE, HIGH = -0.5, 0.0, 0.5

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from shapemod_jax.deforming.joints import TOUCH
-from shapemod_jax.deforming.leaves import NEW, UP, Leaves, Mask, X, Z, free_name, join
+from shapemod_jax.deforming.leaves import NEW, TOUCH, UP, Leaves, Mask, X, Z, free_name, join
 from shapemod_jax.errors import InputError
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.layout import tilts

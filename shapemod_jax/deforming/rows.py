@@ -6,8 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.sparse.csgraph import connected_components
 
-from shapemod_jax.deforming.joints import TOUCH
-from shapemod_jax.deforming.leaves import UP, Leaves, join, side_along
+from shapemod_jax.deforming.leaves import TOUCH, UP, Leaves, join, side_along
 from shapemod_jax.geometry.boxes import Boxes
 
 _MOST = 40

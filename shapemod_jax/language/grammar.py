@@ -105,6 +105,21 @@ class Language:
         return {command.name: command for command in self.commands}
 
     @cached_property
+    def opening(self) -> frozenset[str]:
+        """The commands that begin a block."""
+        return frozenset(command.name for command in self.commands if command.opens)
+
+    @cached_property
+    def reference_slots(self) -> dict[str, list[int]]:
+        """For each command, which of its arguments name objects."""
+        return {
+            command.name: [
+                slot for slot, p in enumerate(command.parameters) if p.type.kind is Kind.REFERENCE
+            ]
+            for command in self.commands
+        }
+
+    @cached_property
     def context_floats(self) -> tuple[str, ...]:
         """How macros spell the context's floats, such as `bbox.w`."""
         if self.context is None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from shapemod_jax.language.grammar import Kind, Language
+from shapemod_jax.language.grammar import Language
 from shapemod_jax.language.library import Call, Library
 from shapemod_jax.language.linear import Number
 
@@ -22,13 +22,14 @@ class SubProgram(NamedTuple):
     def context(self) -> tuple[Any, ...]:
         """The header's floats."""
         arguments = self.header.arguments if self.header else ()
-        return tuple(value for value in arguments if not isinstance(value, bool | str))
+        return tuple([value for value in arguments if not isinstance(value, (bool, str))])
 
     def with_context(self, floats: Sequence[Number]) -> "SubProgram":
         """The same under a header that begins with other floats."""
         assert self.header is not None
         arguments = (*floats, *self.header.arguments[len(floats) :])
-        return self._replace(header=self.header._replace(arguments=arguments))
+        header = Call(self.header.function, arguments, self.header.results)
+        return SubProgram(self.name, header, self.calls)
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ def expand(program: Program) -> Program:
 
 def expand_calls(subprogram: SubProgram, library: Library) -> list[Call]:
     """The commands that a sub-program's calls stand for."""
+    if not library.macros:
+        return list(subprogram.calls)
     context = subprogram.context
     return [line for call in subprogram.calls for line in library.expand(call, context)]
 
@@ -60,11 +63,13 @@ def expand_calls(subprogram: SubProgram, library: Library) -> list[Call]:
 def split_blocks(lines: Iterable[Call], language: Language) -> list[Block]:
     """Groups lines that call commands into blocks."""
     blocks: list[list[Call]] = []
+    opening = language.opening
     for line in lines:
-        if language.by_name[line.function].opens or not blocks:
-            blocks.append([])
-        blocks[-1].append(line)
-    return [tuple(block) for block in blocks]
+        if line.function in opening or not blocks:
+            blocks.append([line])
+        else:
+            blocks[-1].append(line)
+    return list(map(tuple, blocks))
 
 
 def block_needs(blocks: Sequence[Block], language: Language) -> list[frozenset[int]]:
@@ -73,15 +78,19 @@ def block_needs(blocks: Sequence[Block], language: Language) -> list[frozenset[i
     needs = []
     last_ordered = None
     for index, block in enumerate(blocks):
-        needed = {makers.get(name) for line in block for name in references(line, language)}
-        if any(language.by_name[line.function].ordered for line in block):
-            needed.add(last_ordered)
+        needed, is_ordered = set(), False
+        for function, arguments, _ in block:
+            is_ordered |= language.by_name[function].ordered
+            for slot in language.reference_slots[function]:
+                needed.add(makers.get(arguments[slot], index))
+        if is_ordered:
+            needed.add(index if last_ordered is None else last_ordered)
             last_ordered = index
-        needs.append(frozenset(n for n in needed if n is not None and n != index))
+        needed.discard(index)
+        needs.append(frozenset(needed))
     return needs
 
 
 def references(line: Call, language: Language) -> list[str]:
     """The objects that a line which calls a command names."""
-    pairs = zip(language.by_name[line.function].parameters, line.arguments, strict=True)
-    return [value for parameter, value in pairs if parameter.type.kind is Kind.REFERENCE]
+    return [line.arguments[slot] for slot in language.reference_slots[line.function]]

@@ -1,8 +1,9 @@
 """Layout, as a shape language."""
 
+import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,23 +15,29 @@ from shapemod_jax.language import library_text
 from shapemod_jax.language.grammar import Context, Dimension
 from shapemod_jax.language.library import Call, Library
 from shapemod_jax.language.linear import Number
-from shapemod_jax.language.program import Program, SubProgram, block_needs
+from shapemod_jax.language.program import Block, Program, SubProgram, block_needs
 from shapemod_jax.language.syntax import Statement
-from shapemod_jax.layout import converting, executor, rooms, rows, rules, spelling, text
+from shapemod_jax.layout import converting, executor, refitting, rooms, rows, rules, spelling, text
 from shapemod_jax.layout.commands import AGAINST, BOUNDS, COMMANDS, EXPLANATIONS, ROW, dimensions
 from shapemod_jax.scoring.lines import SpelledSubProgram, Spelling
 from shapemod_jax.scoring.objective import ROUNDING, Objective
-from shapemod_jax.shapes.execution import execute, execute_tables
+from shapemod_jax.shapes import packing
+from shapemod_jax.shapes.drift import source_outlines
+from shapemod_jax.shapes.execution import execute, execute_joined
 from shapemod_jax.shapes.language import (
     LEAST_SIDE,
     Columns,
+    Conversion,
+    Outline,
     Packed,
     PartTable,
     ShapeLanguage,
+    language_of,
     tabulate,
     usual_side,
 )
 
+_CONVERTED_TOGETHER = 1024
 _IS_SIDE = np.isin(np.arange(rows.WIDTH), range(rows.SIZE.start, rows.SIZE.stop))
 _ITS_TEXT = re.compile(r"format \d+, layout\b|= *bounds *\(|\bpart *\( *\)", re.IGNORECASE)
 
@@ -49,6 +56,7 @@ class Layout(ShapeLanguage):
     explanations = EXPLANATIONS
     has_dimensions = True
     refits = True
+    reads_child_bboxes = False
     names_parts = True
 
     def dimensions(self, line: Call) -> list[Dimension]:
@@ -78,20 +86,38 @@ class Layout(ShapeLanguage):
         return from_boxes.format_classic(execute([program])[0])
 
     def convert(self, programs: Sequence[Program], *, exact: bool = False) -> list[Program]:
-        tables, library = list(map(tabulate, programs)), Library(self)
-        allowance = converting.EXACT if exact else converting.Allowance()
+        library = Library(self)
         return [
-            converting.convert(program, table, boxes, library, allowance)
-            for program, table, boxes in zip(programs, tables, execute_tables(tables), strict=True)
+            converting.program_of(drafts, source.name, library)
+            for sources, _, shapes in _drafted(programs, exact=exact)
+            for source, drafts in zip(sources, shapes, strict=True)
         ]
+
+    def conversion(
+        self, programs: Sequence[Program], tolerance: float, *, exact: bool = False
+    ) -> Conversion:
+        found, library = Conversion([], [], []), Library(self)
+        for sources, boxes, shapes in _drafted(programs, exact=exact):
+            tables = []
+            for source, drafts in zip(sources, shapes, strict=True):
+                found.programs.append(converting.program_of(drafts, source.name, library))
+                found.spelled.extend(self._spelled(sub, blocks) for sub, _, blocks in drafts)
+                tables.append(converting.table_of(found.programs[-1], drafts))
+            found.goals.extend(source_outlines(boxes, tables))
+        return found
 
     def respell(
         self, subprograms: Sequence[SubProgram], tolerance: float
     ) -> list[SpelledSubProgram]:
         return list(map(self._respell, subprograms))
 
-    def shorten(self, call: Call, tolerance: float) -> Call:
-        return text.without_small_gaps(call, tolerance)
+    def refit(
+        self, programs: Sequence[Program], goals: Sequence[Outline]
+    ) -> list[tuple[Program, Outline]]:
+        return refitting.refit(programs, goals)
+
+    def shorten(self, calls: tuple[Call, ...], tolerance: float) -> tuple[Call, ...]:
+        return tuple([text.without_small_gaps(call, tolerance) for call in calls])
 
     def part_sizes(
         self, lines: Sequence[Call], bbox: Sequence[Number]
@@ -127,18 +153,35 @@ class Layout(ShapeLanguage):
     def _respell(self, subprogram: SubProgram) -> SpelledSubProgram:
         """Every spelling puts its part exactly where it is."""
         parts = list(rooms.place(subprogram.calls, subprogram.context).values())
-        bbox, spellings = rooms.bbox_spans(subprogram.context), []
+        bbox, blocks = rooms.bbox_spans(subprogram.context), []
         for index, part in enumerate(parts):
-            earlier, written = {other.name: other for other in parts[:index]}, tuple(part.lines)
+            earlier = {other.name: other for other in parts[:index]}
             others = spelling.spellings(part, earlier, parts[index + 1 :], bbox)
+            blocks.append([tuple(part.lines), *others])
+        return self._spelled(subprogram, blocks)
+
+    def _spelled(self, subprogram: SubProgram, blocks: list[list[Block]]) -> SpelledSubProgram:
+        """From each part's written block, and then its valid ones."""
+        spellings, merged = [], []
+        for written, *others in blocks:
+            others = [block for block in others if spelling.is_respelling(block, written)]
             # Never quite zero, so that asking for exact calls gives the written spelling.
-            spellings.append(
-                [Spelling(written)]
-                + [Spelling(b, ROUNDING) for b in others if spelling.is_respelling(b, written)]
-            )
+            spellings.append([Spelling(written), *[Spelling(block, ROUNDING) for block in others]])
+            merged.append(sum(others, written))
         # A block waits for the parts that any of its spellings name.
-        merged = [tuple(line for other in block for line in other.lines) for block in spellings]
         return SpelledSubProgram(subprogram.context, spellings, block_needs(merged, self))
+
+
+def _drafted(
+    programs: Sequence[Program], *, exact: bool
+) -> Iterator[tuple[Sequence[Program], Boxes, Iterator[list[converting.Draft]]]]:
+    """Yields some of the programs at a time, with their leaves and their drafts."""
+    allowance = converting.EXACT if exact else converting.Allowance()
+    for _, alike in itertools.groupby(programs, key=language_of):
+        while some := list(itertools.islice(alike, _CONVERTED_TOGETHER)):
+            tables = list(map(tabulate, some))
+            boxes = execute_joined(packing.join(tables))
+            yield some, boxes, converting.draft(some, tables, boxes, allowance)
 
 
 LAYOUT = Layout("Layout", COMMANDS, Context(BBOX, BOUNDS))

@@ -1,7 +1,8 @@
 """Turns Layout programs into the rows that the executor takes, one for each part and copy."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 
 from shapemod_jax.language.linear import Number
 from shapemod_jax.language.program import Program, expand_calls
@@ -14,6 +15,7 @@ CENTRE, SIZE, ANGLES = slice(0, 3), slice(3, 6), slice(6, 9)
 WIDTH = 9
 # Its codes are the hinge of each angle, and on each axis whether it is a mirror image.
 HINGES, MIRRORED = slice(0, 3), slice(3, 6)
+_UNHINGED = HINGE.choices.index(MID)
 
 
 def tabulate(program: Program) -> PartTable:
@@ -21,17 +23,29 @@ def tabulate(program: Program) -> PartTable:
 
     A sub-program's bbox is the part that holds it, whatever its own first line says.
     """
-    table = PartTable(language_of(program))
     subprograms = {sub.name: sub for sub in program.subprograms}
 
-    def leaf_paths(name: str, bbox: Sequence[Number]) -> list[tuple[int, ...]]:
+    def parts_of(name: str, bbox: Sequence[Number]) -> Iterable[rooms.Placed]:
+        if name not in subprograms:
+            return ()
         lines = expand_calls(subprograms[name].with_context(bbox), program.library)
+        return rooms.place(lines, bbox).values()
+
+    return tabulate_parts(program, parts_of)
+
+
+def tabulate_parts(
+    program: Program, parts_of: Callable[[str, Sequence[Number]], Iterable[rooms.Placed]]
+) -> PartTable:
+    """`tabulate`, given the parts within each name and bbox. A leaf has none."""
+    table = PartTable(language_of(program))
+
+    def leaf_paths(name: str, bbox: Sequence[Number]) -> list[tuple[int, ...]]:
         paths = []
-        for part in rooms.place(lines, bbox).values():
-            instances = _add_rows(table, name, part)
-            below: list[tuple[int, ...]] = [()]
-            if part.name in subprograms:
-                below = leaf_paths(part.name, part.sides)
+        for part in parts_of(name, bbox):
+            sides = part.sides
+            instances = _add_rows(table, name, part, sides)
+            below = leaf_paths(part.name, sides) or [()]
             paths += [(row, *path) for row in instances for path in below]
         return paths
 
@@ -40,23 +54,31 @@ def tabulate(program: Program) -> PartTable:
     return table
 
 
-def _add_rows(table: PartTable, subprogram: str, part: rooms.Placed) -> range:
+def _add_rows(
+    table: PartTable, subprogram: str, part: rooms.Placed, sides: Sequence[Number]
+) -> range:
     """Appends a part, then the rest of its rows, then the mirror images of all those."""
-    hinges, angles = [MID] * 3, [0.0] * 3
-    for line in part.lines:
-        if line.function in TILTS:
-            axis = TILTS.index(line.function)
-            hinges[axis], angles[axis] = line.arguments
+    hinges, angles = [_UNHINGED] * 3, [0.0] * 3
+    for function, arguments, _ in part.lines:
+        if function in TILTS:
+            axis = TILTS.index(function)
+            hinges[axis], angles[axis] = HINGE.choices.index(arguments[0]), arguments[1]
     centres = [[span.centre] for span in part.spans]
     for axis, (count, reach) in part.rows.items():
         centres[axis] += [centres[axis][0] + reach * (n / (count - 1)) for n in range(1, count)]
-    sides, codes = part.sides, list(map(HINGE.choices.index, hinges))
+    row = [(*centre, *sides, *angles) for centre in itertools.product(*centres)]
 
     start = len(table.floats)
-    for mirrored in itertools.product(*((0, 1) if a in part.mirrors else (0,) for a in range(3))):
-        for centre in itertools.product(*centres):
-            table.floats.append((*centre, *sides, *angles))
-            table.codes.append((*codes, *mirrored))
-            table.links.append(())
-            table.names.append((subprogram, part.name))
-    return range(start, len(table.floats))
+    for mirrored in _images(tuple(part.mirrors)):
+        table.floats += row
+        table.codes += [(*hinges, *mirrored)] * len(row)
+    added = len(table.floats) - start
+    table.links += [()] * added
+    table.names += [(subprogram, part.name)] * added
+    return range(start, start + added)
+
+
+@cache
+def _images(mirrors: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """For a part and each of its images, on which axes it is mirrored."""
+    return list(itertools.product(*((0, 1) if axis in mirrors else (0,) for axis in range(3))))

@@ -1,13 +1,14 @@
 """Reads Layout programs, and refuses those that cannot be executed."""
 
+from collections.abc import Sequence
+
 from shapemod_jax import limits
 from shapemod_jax.assembly.commands import AXES
 from shapemod_jax.errors import InputError, quoted
 from shapemod_jax.language import program_text
 from shapemod_jax.language.library import Library
-from shapemod_jax.language.program import Program, expand_calls
+from shapemod_jax.language.program import Program
 from shapemod_jax.language.program_text import Lines
-from shapemod_jax.layout import rooms
 from shapemod_jax.layout.commands import PART, TILTS, WALLS
 from shapemod_jax.layout.text import as_written
 from shapemod_jax.shapes import hierarchy
@@ -23,25 +24,20 @@ def parse_program(text: str, name: str, library: Library) -> Program:
     declared = dict(zip(sections, map(_check_blocks, lines), strict=True))
     hierarchy.check(list(sections.values()), declared)
 
-    subprograms = {sub.name: sub for sub in program.subprograms}
-    sizes = {program.subprograms[0].name: program.subprograms[0].context}
-    waiting = list(sizes)
-    for section in waiting:  # The list grows as children are found.
-        calls = map(as_written, subprograms[section].calls, sections[section].statements[1:])
-        subprograms[section] = (
-            subprograms[section].with_context(sizes[section])._replace(calls=tuple(calls))
-        )
-        lines_of = expand_calls(subprograms[section], library)
-        for part, (_, line, _) in zip(
-            rooms.place(lines_of, sizes[section]).values(), declared[section], strict=True
-        ):
-            sides = _checked_sides(part, line)
-            if part.name in sections:
-                if part.name in sizes:
-                    raise InputError(f"{quoted(part.name)} is held by two parts", line=line)
-                sizes[part.name] = sides
-                waiting.append(part.name)
-    return Program(name, tuple(subprograms.values()), library)
+    written = tuple(
+        sub._replace(calls=tuple(map(as_written, sub.calls, sections[sub.name].statements[1:])))
+        for sub in program.subprograms
+    )
+    resized, held = {sub.name: sub for sub in written}, set()
+    for subprogram, sizes in hierarchy.descend(Program(name, written, library)):
+        resized[subprogram.name] = subprogram
+        for part, line, _ in declared[subprogram.name]:
+            _check_sides(part, sizes[part], line)
+            if part in held:
+                raise InputError(f"{quoted(part)} is held by two parts", line=line)
+            if part in sections:
+                held.add(part)
+    return Program(name, tuple(resized.values()), library)
 
 
 def _check_blocks(lines: Lines) -> list[Declared]:
@@ -69,12 +65,10 @@ def _check_blocks(lines: Lines) -> list[Declared]:
     return parts
 
 
-def _checked_sides(part: rooms.Placed[float], line: int) -> tuple[float, ...]:
-    sides = tuple(round(side, 9) for side in part.sides)
+def _check_sides(part: str, sides: Sequence, line: int) -> None:
     for side, extent, axis in zip(sides, _EXTENTS, AXES, strict=True):
         if side <= 0:
-            cause = f"{quoted(part.name)} would be {side:g} {extent}; it has no room on {axis}"
+            cause = f"{quoted(part)} would be {side:g} {extent}; it has no room on {axis}"
             raise InputError(cause, line=line)
         if side > limits.MAGNITUDE:
             raise InputError(f"a side is beyond the limit of {limits.MAGNITUDE:g}", line=line)
-    return sides

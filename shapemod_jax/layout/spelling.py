@@ -6,7 +6,7 @@ long, and keeps its thickness if it is short.
 """
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from shapemod_jax.assembly.commands import AXES, FACES
@@ -53,16 +53,18 @@ def spellings(
     earlier: Mapping[str, Placed[float]],
     later: Sequence[Placed[float]],
     bbox: Sequence[Span[float]],
-) -> Iterator[Block]:
+) -> list[Block]:
     """A part's valid blocks, the most natural first. Its holds are ignored; its tilts are kept."""
     neighbours = [other for other in earlier.values() if touches(part, other)]
     bears = _UP not in part.rows and any(
         facing_gap(other, part, _UP, end) is not None for other in later for end in (0, 1)
     )
     choices = [_choices(part, axis, neighbours, earlier, bbox, bears=bears) for axis in range(3)]
+    if sum(map(len, choices)) == 3:
+        return [_block(part, [only for [only] in choices])]
     numbered = itertools.product(*(range(len(options)) for options in choices))
-    for picks in sorted(numbered, key=sum)[:_MOST_SPELLINGS]:
-        yield _block(part, [options[pick] for options, pick in zip(choices, picks, strict=True)])
+    best = sorted(numbered, key=sum)[:_MOST_SPELLINGS]
+    return [_block(part, list(map(list.__getitem__, choices, picks))) for picks in best]
 
 
 def touches(part: Placed[float], other: Placed[float]) -> bool:

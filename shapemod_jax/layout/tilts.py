@@ -1,7 +1,6 @@
 """Finds the angles that give a box its orientation."""
 
 import itertools
-import math
 
 import numpy as np
 from jaxtyping import Float
@@ -32,16 +31,16 @@ def angles_of(axes: Float[np.ndarray, "*boxes 3 3"]) -> Float[np.ndarray, "*boxe
     return np.stack([about_x, about_y, about_z], axis=-1) * SENSES
 
 
-def axes_of(angles: Float[np.ndarray, "3"]) -> Float[np.ndarray, "3 3"]:
+def axes_of(angles: Float[np.ndarray, "*boxes 3"]) -> Float[np.ndarray, "*boxes 3 3"]:
     """The axes of a part that is splayed, leaned and turned, as the executor makes them."""
-    (cx, sx), (cy, sy), (cz, sz) = ((math.cos(a), math.sin(a)) for a in (angles * SENSES).tolist())
-    return np.array(
-        [
-            [cy * cz + sy * sx * sz, sy * sx * cz - cy * sz, sy * cx],
-            [cx * sz, cx * cz, -sx],
-            [cy * sx * sz - sy * cz, sy * sz + cy * sx * cz, cy * cx],
-        ]
-    )
+    turns = np.moveaxis(angles * SENSES, -1, 0)
+    (cx, cy, cz), (sx, sy, sz) = np.cos(turns), np.sin(turns)
+    rows = [
+        [cy * cz + sy * sx * sz, sy * sx * cz - cy * sz, sy * cx],
+        [cx * sz, cx * cz, -sx],
+        [cy * sx * sz - sy * cz, sy * sz + cy * sx * cz, cy * cx],
+    ]
+    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
 
 
 def visible(

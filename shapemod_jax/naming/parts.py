@@ -11,8 +11,7 @@ from shapemod_jax.language.program import Program, SubProgram
 from shapemod_jax.naming.furniture import SEATING, TABLE
 from shapemod_jax.naming.leaves import X, Y, Z
 from shapemod_jax.naming.roles import Roles
-from shapemod_jax.shapes.drift import Outline
-from shapemod_jax.shapes.language import PartName
+from shapemod_jax.shapes.language import Outline, PartName
 
 _NUMBERED = re.compile(r"(cube|part|Program_)\d+(_\d+)*")
 # `top` and `back` are faces, so no part can have those names.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from shapemod_jax.language.program import Program
 from shapemod_jax.naming import furniture
 from shapemod_jax.naming.leaves import Leaves
-from shapemod_jax.shapes.drift import Outline, outlines
-from shapemod_jax.shapes.language import PartName
+from shapemod_jax.shapes.drift import outlines
+from shapemod_jax.shapes.language import Outline, PartName
 
 PART = "part"  # True of anything.
 

@@ -33,7 +33,6 @@ from shapemod_jax.scoring.objective import STANDARD, Objective
 from shapemod_jax.settings import changed, convert
 from shapemod_jax.shapes.language import ShapeLanguage
 
-_DRIFT_SAMPLE = 800  # The most shapes, evenly spaced, in each trial of a macro with a tie undone.
 # The default `min_shapes`. In Layout a small collection gets one for every 25 programs, 3 at least.
 _MIN_SHAPES, _SHAPES_A_USE, _FEWEST_SHAPES = 20, 25, 3
 _SIZES = ("sample", "cluster", "listed", "orders", "prices")  # Settings that cannot be 0 or empty.
@@ -142,11 +141,10 @@ def discover(
         progress("Measuring drift", 0.9)
         result = reduce_drift(
             result,
-            prepared.programs[_spaced(programs, _DRIFT_SAMPLE)],
+            prepared,
             enough=chosen.drift,
             kept=len(start.macros),
             max_parameters=max_parameters,
-            objective=objective,
         )
     progress("Refactoring and naming", 0.95)
     # The paper's macros call each other already. In Layout a macro is named as a thing, and a
@@ -190,10 +188,6 @@ def _digest(programs: Sequence[Program], library: Library | None) -> str:
     return digest.hexdigest()
 
 
-def _spaced(programs: Sequence[Program], most: int) -> slice:
-    return slice(None, None, math.ceil(len(programs) / most))
-
-
 def _finish(
     prepared: Prepared,
     library: Library,
@@ -204,9 +198,9 @@ def _finish(
     """Refactors the programs, and names the macros that are not in the starting library."""
     language = library.language
     refactoring = refactor_prepared(prepared, library, max_drift)
-    programs = refactoring.programs
+    programs, roles = refactoring.with_roles()
     new = [macro.name for macro in library.macros[len(start.macros) :]]
-    library, names = name_macros(library, new, programs, refactoring.roles)
+    library, names = name_macros(library, new, programs, roles)
     library = parse_library(format_library(library), language)  # Exactly what its file will say.
     before, after = score_prepared(prepared, [Library(language), library])
     return Discovery(

@@ -34,7 +34,8 @@ def match_inputs(
     """
     if not library.callable:
         raise InputError("the library has no macros")
-    expanded, corpus, _ = prepare(programs, objective)
+    prepared = prepare(programs, objective)
+    expanded, corpus = prepared.programs, prepared.corpus
     language, lines = corpus.language, corpus.lines
     if library.language != language:
         raise InputError("the library is for another language than the programs")

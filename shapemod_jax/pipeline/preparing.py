@@ -1,7 +1,9 @@
 """Prepares programs once, for every verb that then tries libraries on them."""
 
+import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 from shapemod_jax.errors import InputError
 from shapemod_jax.language.grammar import Language
@@ -9,19 +11,44 @@ from shapemod_jax.language.program import Program, expand
 from shapemod_jax.scoring.corpus import Corpus
 from shapemod_jax.scoring.lines import as_written
 from shapemod_jax.scoring.objective import STANDARD, Objective
-from shapemod_jax.shapes.language import ShapeLanguage
+from shapemod_jax.shapes.drift import outlines
+from shapemod_jax.shapes.language import Outline, ShapeLanguage
 
 
-class Prepared(NamedTuple):
+@dataclass(frozen=True)
+class Prepared:
     """Programs without macros, and the corpus of all their sub-programs, in the same order."""
 
     programs: list[Program]
     corpus: Corpus
     sources: list[Program]  # The same before any conversion to the corpus's language.
+    known_goals: list[Outline] | None = None
 
     @property
     def is_converted(self) -> bool:
         return self.sources is not self.programs
+
+    @cached_property
+    def goals(self) -> list[Outline]:
+        """Where the sources' leaves are, under the programs' names. Drift is measured from here."""
+        return self.known_goals or outlines(self.programs)
+
+    @cached_property
+    def places(self) -> list[range]:
+        """Where each program's sub-programs are in the corpus."""
+        ends = list(itertools.accumulate(len(program.subprograms) for program in self.programs))
+        return list(map(range, [0, *ends], ends))
+
+    def sample(self, most: int) -> "Prepared":
+        """Some shapes, evenly spaced, without preparing them again."""
+        if len(self.programs) <= most:
+            return self
+        some, corpus = slice(None, None, -(-len(self.programs) // most)), self.corpus
+        spelled = [corpus.subprograms[place] for places in self.places[some] for place in places]
+        programs = self.programs[some]
+        sources = self.sources[some] if self.is_converted else programs
+        smaller = Corpus(spelled, corpus.language, corpus.objective)
+        return Prepared(programs, smaller, sources, self.goals[some])
 
     @property
     def bounded(self) -> list[str]:
@@ -42,17 +69,18 @@ def prepare(
     written_in = common_language(programs)
     language = language or written_in
     objective = objective or default_objective(language)
-    expanded = sources = [expand(program) for program in programs]
+    sources = [expand(program) for program in programs]
     if language != written_in:
         if not (isinstance(language, ShapeLanguage) and isinstance(written_in, ShapeLanguage)):
             raise InputError("the library is for another language than the programs")
-        expanded = language.convert(sources)
-    subprograms = [subprogram for program in expanded for subprogram in program.subprograms]
+        converted, spelled, goals = language.conversion(sources, objective.tolerance)
+        return Prepared(converted, Corpus(spelled, language, objective), sources, goals)
+    subprograms = [subprogram for program in sources for subprogram in program.subprograms]
     if isinstance(language, ShapeLanguage):
         spelled = language.respell(subprograms, objective.tolerance)
     else:
         spelled = [as_written(subprogram, language) for subprogram in subprograms]
-    return Prepared(expanded, Corpus(spelled, language, objective), sources)
+    return Prepared(sources, Corpus(spelled, language, objective), sources)
 
 
 def common_language(programs: Sequence[Program]) -> Language:

@@ -1,11 +1,14 @@
-"""What makes a tree of sub-programs valid, in any shape language."""
+"""The tree of sub-programs in any shape language: what makes it valid, and its bboxes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from shapemod_jax import limits
 from shapemod_jax.errors import InputError, quoted
+from shapemod_jax.language.linear import Number
+from shapemod_jax.language.program import Program, SubProgram, expand_calls
 from shapemod_jax.language.program_text import Section
+from shapemod_jax.shapes.language import language_of
 
 
 class Declared(NamedTuple):
@@ -28,6 +31,28 @@ def check(sections: Sequence[Section], cuboids: Mapping[str, Sequence[Declared]]
         if section.name not in used:
             cause = f"no cuboid is named {quoted(section.name)}, so this section is never used"
             raise InputError(cause, line=section.line)
+
+
+def descend(program: Program) -> Iterator[tuple[SubProgram, dict[str, Sequence[Number]]]]:
+    """Yields each sub-program, parents first, with the sizes of its parts.
+
+    Its bbox is the first part that holds it, whatever its own first line says.
+    """
+    root, *children = program.subprograms
+    unvisited, waiting = {child.name: child for child in children}, [root]
+    for subprogram in waiting:  # The list grows as children are found.
+        lines = expand_calls(subprogram, program.library)
+        sizes = language_of(program).part_sizes(lines, subprogram.context)
+        yield subprogram, sizes
+        held = [name for name in sizes if name in unvisited]
+        waiting += [unvisited.pop(name).with_context(sizes[name]) for name in held]
+
+
+def with_child_bboxes(program: Program) -> Program:
+    """Returns the program with each child's bbox as large as the part that holds it."""
+    resized = {subprogram.name: subprogram for subprogram, _ in descend(program)}
+    subprograms = tuple(resized.get(sub.name, sub) for sub in program.subprograms)
+    return Program(program.name, subprograms, program.library)
 
 
 def _count_leaves(

@@ -43,7 +43,7 @@ class PartTable:
 
     def leaf_names(self) -> list[list[PartName]]:
         """For each leaf, the parts on the way down to it."""
-        return [[self.names[row] for row in path] for path in self.paths]
+        return [[*map(self.names.__getitem__, path)] for path in self.paths]
 
 
 @jax.tree_util.register_dataclass
@@ -63,6 +63,22 @@ class Packed:
         return self.paths[..., 0] != NONE
 
 
+class Outline(NamedTuple):
+    """A shape's leaves, in an order that does not depend on the order of its lines."""
+
+    names: list[list[PartName]]  # The parts down to each leaf.
+    corners: Float[np.ndarray, "leaves 8 3"]
+    collapsed: Int[np.ndarray, " collapsed"]  # The leaves in a part with a side of 0 or less.
+
+
+class Conversion(NamedTuple):
+    """Programs that were converted to a language, and what discovery needs to know of them."""
+
+    programs: list[Program]
+    spelled: list[SpelledSubProgram]  # All their sub-programs, as `respell` gives them.
+    goals: list[Outline]  # The sources' leaves, under the names of the conversions'.
+
+
 class Columns(NamedTuple):
     """What makes a row's floats valid."""
 
@@ -78,7 +94,8 @@ class ShapeLanguage(Language, ABC):
     objective: ClassVar[Objective]  # The weights that its libraries are judged by.
     columns: ClassVar[Columns]
     explanations: ClassVar[Mapping[str, str]]  # A line on what each command does.
-    refits: ClassVar[bool] = False  # Whether refactoring ends by refitting floats to the geometry.
+    refits: ClassVar[bool] = False  # Whether refactoring ends with `refit`.
+    reads_child_bboxes: ClassVar[bool] = True  # Or `tabulate` takes each from the child's part.
     names_parts: ClassVar[bool] = False  # Whether it gives numbered parts their roles as names.
 
     @abstractmethod
@@ -91,6 +108,12 @@ class ShapeLanguage(Language, ABC):
 
         Unless `exact`, it may move a corner a little for the sake of a simpler program.
         """
+
+    @abstractmethod
+    def conversion(
+        self, programs: Sequence[Program], tolerance: float, *, exact: bool = False
+    ) -> Conversion:
+        """`convert`, with what `respell` gives for the result, and where its leaves should be."""
 
     @abstractmethod
     def parse_program(self, text: str, name: str, library: Library) -> Program:
@@ -110,9 +133,15 @@ class ShapeLanguage(Language, ABC):
     ) -> list[SpelledSubProgram]:
         """Each block's spellings that leave its part within `tolerance` of where it is."""
 
-    def shorten(self, call: Call, tolerance: float) -> Call:
-        """A call with fewer arguments to write, whose effect is the same within `tolerance`."""
-        return call
+    def shorten(self, calls: tuple[Call, ...], tolerance: float) -> tuple[Call, ...]:
+        """Calls with fewer arguments to write, whose effect is the same within `tolerance`."""
+        return calls
+
+    def refit(
+        self, programs: Sequence[Program], goals: Sequence[Outline]
+    ) -> list[tuple[Program, Outline]]:
+        """Moves each program's floats to bring its corners near their goals, and executes it."""
+        raise NotImplementedError(f"{self.name} does not refit")
 
     @abstractmethod
     def part_sizes(

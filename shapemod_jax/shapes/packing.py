@@ -1,13 +1,16 @@
-"""Pads part tables into batches, so that few array shapes are ever compiled."""
+"""Lays part tables end to end as arrays, and pads those so that few shapes are ever compiled."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from shapemod_jax.devices import bucket
-from shapemod_jax.shapes.language import NONE, Packed, PartTable
+from shapemod_jax.shapes.language import NONE, Packed, PartTable, ShapeLanguage
+
+_LEAST_ROWS, _LEAST_LEVELS = 64, 4  # Of a scene.
 
 
 class Capacity(NamedTuple):
@@ -18,69 +21,152 @@ class Capacity(NamedTuple):
     levels: int
 
 
+class Joined(NamedTuple):
+    """The tables of some shapes, end to end. Links and paths count from a shape's first row."""
+
+    language: ShapeLanguage
+    floats: Float[np.ndarray, "rows floats"]
+    codes: Int[np.ndarray, "rows codes"]
+    links: Int[np.ndarray, "rows links"]
+    paths: Int[np.ndarray, "leaves levels"]
+    row_counts: Int[np.ndarray, " shapes"]
+    leaf_counts: Int[np.ndarray, " shapes"]
+
+    @property
+    def rows_on_paths(self) -> Int[np.ndarray, "leaves levels"]:
+        """The paths, counting from the first row of all."""
+        return _shifted(self.paths, np.repeat(_starts(self.row_counts), self.leaf_counts))
+
+    def with_trials(self, floats: Float[np.ndarray, "trials rows floats"]) -> "Joined":
+        """The same shapes again and again, each time with other floats."""
+        _, _, *discrete = self
+        repeated = (np.concatenate([array] * len(floats)) for array in discrete)
+        return Joined(self.language, np.concatenate(floats), *repeated)
+
+    def leaf_slices(self) -> list[slice]:
+        """Where each shape's leaves are."""
+        ends = self.leaf_counts.cumsum().tolist()
+        return list(map(slice, [0, *ends], ends))
+
+
+class Scenes(NamedTuple):
+    """A batch of *scenes*: shapes side by side, which an executor runs as one."""
+
+    batch: Packed  # Its leaves, in order, are those of these shapes.
+    leaves: Int[np.ndarray, " leaves"]  # Which of all the shapes' leaves they are.
+
+
+def join(tables: Sequence[PartTable], floats: Float[np.ndarray, "_ _"] | None = None) -> Joined:
+    """Joins tables of one language. Their floats must be numbers, unless others are given."""
+    row_counts = np.array([len(table.codes) for table in tables])
+    rows = int(row_counts.sum())
+
+    def array(entries: Iterable[list[tuple]], width: int, dtype: type) -> np.ndarray:
+        flat = itertools.chain.from_iterable(itertools.chain.from_iterable(entries))
+        return np.fromiter(flat, dtype, rows * width).reshape(rows, width)
+
+    first = tables[0]
+    if floats is None:
+        floats = array((table.floats for table in tables), len(first.floats[0]), np.float32)
+    codes = array((table.codes for table in tables), len(first.codes[0]), np.int32)
+    links = array((table.links for table in tables), len(first.links[0]), np.int32)
+    all_paths = [path for table in tables for path in table.paths]
+    depths = np.fromiter(map(len, all_paths), int, len(all_paths))
+    paths = np.full((len(all_paths), depths.max()), NONE, np.int32)
+    paths[is_within(depths, depths.max())] = list(itertools.chain.from_iterable(all_paths))
+    leaf_counts = np.array([len(table.paths) for table in tables])
+    return Joined(first.language, floats, codes, links, paths, row_counts, leaf_counts)
+
+
 def common_capacity(tables: Sequence[PartTable]) -> Capacity:
     """The least round capacity that holds each of the tables."""
     rows = bucket(max(len(table.floats) for table in tables), least=16, growth=4)
     leaves = bucket(max(rows, *(len(table.paths) for table in tables)), least=32)
-    return Capacity(rows, leaves, max(map(_levels, tables)))
+    depth = max(len(path) for table in tables for path in table.paths)
+    return Capacity(rows, leaves, bucket(depth, least=_LEAST_LEVELS))
 
 
 def pack(tables: Sequence[PartTable], capacity: Capacity | None = None) -> Packed:
     """Pads shapes into one batch. No path leads to a spare row."""
-    return pack_scenes([[table] for table in tables], capacity or common_capacity(tables))
+    return pack_joined(join(tables), capacity or common_capacity(tables))
 
 
-def share_scenes(tables: Sequence[PartTable]) -> dict[Capacity, list[list[int]]]:
-    """Deals shapes into *scenes*: several side by side, which an executor runs as one."""
-    scenes: dict[Capacity, list[list[int]]] = {}
-    room: dict[Capacity, tuple[int, int]] = {}
-    for index, table in enumerate(tables):
-        rows, leaves = len(table.floats), len(table.paths)
-        size = bucket(max(rows, leaves // 2 + 1), least=64, growth=4)
-        capacity = Capacity(size, 2 * size, _levels(table))
-        free_rows, free_leaves = room.get(capacity, (0, 0))
+def pack_joined(shapes: Joined, capacity: Capacity) -> Packed:
+    """`pack`, for tables that are joined already."""
+    return _pack_scenes(shapes, np.arange(len(shapes.row_counts)), capacity)
+
+
+def share_scenes(shapes: Joined) -> Iterator[Scenes]:
+    """Deals shapes into scenes of one size. Only a very large or deep shape needs another."""
+    sizes = np.maximum(shapes.row_counts, shapes.leaf_counts // 2 + 1).clip(min=_LEAST_ROWS)
+    depths = np.maximum.reduceat((shapes.paths != NONE).sum(axis=1), _starts(shapes.leaf_counts))
+    needs = list(zip(sizes.tolist(), depths.tolist(), strict=True))
+    capacities = {need: _scene_capacity(*need) for need in dict.fromkeys(needs)}
+    for capacity in dict.fromkeys(capacities.values()):
+        chosen = np.array([capacities[need] == capacity for need in needs])
+        rows, leaves = np.repeat(chosen, shapes.row_counts), np.repeat(chosen, shapes.leaf_counts)
+        some = Joined(
+            shapes.language,
+            shapes.floats[rows],
+            shapes.codes[rows],
+            shapes.links[rows],
+            shapes.paths[leaves, : capacity.levels],
+            shapes.row_counts[chosen],
+            shapes.leaf_counts[chosen],
+        )
+        yield Scenes(_pack_scenes(some, _deal(some, capacity), capacity), np.flatnonzero(leaves))
+
+
+def is_within(counts: Int[np.ndarray, " lists"], length: int | np.integer) -> np.ndarray:
+    """For lists that are padded to one length, which entries are not padding."""
+    return np.arange(length) < counts[:, None]
+
+
+def _scene_capacity(size: int, depth: int) -> Capacity:
+    rows = bucket(size, least=_LEAST_ROWS, growth=4)
+    return Capacity(rows, 2 * rows, bucket(depth, least=_LEAST_LEVELS))
+
+
+def _deal(shapes: Joined, capacity: Capacity) -> Int[np.ndarray, " scenes"]:
+    """The first shape of each scene, when each is filled in turn."""
+    firsts, free_rows, free_leaves = [], 0, 0
+    counts = zip(shapes.row_counts.tolist(), shapes.leaf_counts.tolist(), strict=True)
+    for index, (rows, leaves) in enumerate(counts):
         if rows > free_rows or leaves > free_leaves:
-            scenes.setdefault(capacity, []).append([])
+            firsts.append(index)
             free_rows, free_leaves, _ = capacity
-        scenes[capacity][-1].append(index)
-        room[capacity] = free_rows - rows, free_leaves - leaves
-    return scenes
+        free_rows, free_leaves = free_rows - rows, free_leaves - leaves
+    return np.array(firsts)
 
 
-def pack_scenes(scenes: Sequence[Sequence[PartTable]], capacity: Capacity) -> Packed:
-    """Pads scenes into one batch. A scene's leaves are those of its shapes, one after another."""
-    tables = [table for scene in scenes for table in scene]
-    first_rows = [
-        start
-        for scene in scenes
-        for start in itertools.accumulate((len(table.floats) for table in scene[:-1]), initial=0)
-    ]
+def _pack_scenes(shapes: Joined, firsts: Int[np.ndarray, " scenes"], capacity: Capacity) -> Packed:
+    starts = _starts(shapes.row_counts)
+    in_scene = starts - np.repeat(starts[firsts], np.diff(firsts, append=len(starts)))
+    is_row = is_within(np.add.reduceat(shapes.row_counts, firsts), capacity.rows)
+    is_leaf = is_within(np.add.reduceat(shapes.leaf_counts, firsts), capacity.leaves)
 
-    def padded(
-        field: str, length: int, width: int, fill: np.generic, *, linked: bool
-    ) -> np.ndarray:
-        """One field of every table. A `linked` one names rows, which move in a scene."""
-        entries = [entry for table in tables for entry in getattr(table, field)]
-        widened = (entry + (NONE,) * (width - len(entry)) for entry in entries)
-        flat = np.fromiter(itertools.chain.from_iterable(widened), fill.dtype)
-        flat = flat.reshape(len(entries), width)
-        if linked:
-            shift = np.repeat(first_rows, [len(getattr(table, field)) for table in tables])
-            flat += np.where(flat == NONE, 0, shift[:, None])
-        counts = [[sum(len(getattr(table, field)) for table in scene)] for scene in scenes]
-        result = np.full((len(scenes), length, width), fill)
-        result[np.arange(length) < np.array(counts)] = flat
+    def padded(entries: np.ndarray, used: np.ndarray, width: int, fill: np.generic) -> np.ndarray:
+        result = np.full((*used.shape, width), fill)
+        result[used, : entries.shape[1]] = entries
         return result
 
-    first, none = tables[0], np.int32(NONE)
+    links = _shifted(shapes.links, np.repeat(in_scene, shapes.row_counts))
+    paths = _shifted(shapes.paths, np.repeat(in_scene, shapes.leaf_counts))
+    none = np.int32(NONE)
     return Packed(
-        padded("floats", capacity.rows, len(first.floats[0]), np.float32(1), linked=False),
-        padded("codes", capacity.rows, len(first.codes[0]), none, linked=False),
-        padded("links", capacity.rows, len(first.links[0]), none, linked=True),
-        padded("paths", capacity.leaves, capacity.levels, none, linked=True),
-        first.language,
+        padded(shapes.floats, is_row, shapes.floats.shape[1], np.float32(1)),
+        padded(shapes.codes, is_row, shapes.codes.shape[1], none),
+        padded(links, is_row, links.shape[1], none),
+        padded(paths, is_leaf, capacity.levels, none),
+        shapes.language,
     )
 
 
-def _levels(table: PartTable) -> int:
-    return bucket(max(map(len, table.paths)), least=4)
+def _starts(counts: Int[np.ndarray, " lists"]) -> Int[np.ndarray, " lists"]:
+    return counts.cumsum() - counts
+
+
+def _shifted(
+    rows: Int[np.ndarray, "lists entries"], shifts: Int[np.ndarray, " lists"]
+) -> Int[np.ndarray, "lists entries"]:
+    return np.where(rows == NONE, NONE, rows + shifts[:, None])

@@ -5,6 +5,7 @@ map therefore takes a program's floats to its rows, however deeply its macros ca
 """
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -15,11 +16,10 @@ from jaxtyping import Float
 from shapemod_jax import devices
 from shapemod_jax.devices import AnyArray, SharedArray
 from shapemod_jax.geometry.boxes import Boxes
-from shapemod_jax.language.grammar import Kind
-from shapemod_jax.language.library import Call, Implied
-from shapemod_jax.language.linear import Linear, Number, as_matrix
-from shapemod_jax.language.program import Program, expand_calls
-from shapemod_jax.shapes import execution, packing
+from shapemod_jax.language.library import Call, Implied, Library
+from shapemod_jax.language.linear import Linear, Number
+from shapemod_jax.language.program import Program, SubProgram
+from shapemod_jax.shapes import execution, hierarchy, packing
 from shapemod_jax.shapes.language import Packed, PartTable, language_of, tabulate
 
 HEADER = -1  # The call index of a sub-program's bbox line.
@@ -41,23 +41,34 @@ class Parametric(NamedTuple):
     offset: Packed  # The shape when every float is zero.
 
 
+class Affine(NamedTuple):
+    """One shape's rows, as a function of its free floats: `offset + slopes @ floats`."""
+
+    table: PartTable  # For all but the floats.
+    offset: Float[np.ndarray, "rows columns"]
+    slopes: Float[np.ndarray, "rows columns floats"]
+    values: Float[np.ndarray, " floats"]  # As written.
+
+    def rows(self, floats: Float[np.ndarray, " floats"]) -> Float[np.ndarray, "rows columns"]:
+        return self.offset + self.slopes @ floats
+
+
 def sites(program: Program) -> list[Site]:
     """The free floats: the root's bbox and every float argument. Child bboxes follow parents."""
     found = [Site(0, HEADER, argument) for argument in range(3)]
     for s, subprogram in enumerate(program.subprograms):
         for c, call in enumerate(subprogram.calls):
-            parameters = program.library.functions[call.function].parameters
-            found += [
-                Site(s, c, a)
-                for a, (parameter, value) in enumerate(zip(parameters, call.arguments, strict=True))
-                if parameter.type.kind is Kind.FLOAT and not isinstance(value, Implied)
-            ]
+            found += [Site(s, c, slot) for slot in _free_slots(call, program.library)]
     return found
 
 
 def values(program: Program) -> list[float]:
     """The free floats' values."""
-    return [_call_at(program, site).arguments[site.argument] for site in sites(program)]
+    calls = (call for subprogram in program.subprograms for call in subprogram.calls)
+    written = [
+        call.arguments[slot] for call in calls for slot in _free_slots(call, program.library)
+    ]
+    return [*program.subprograms[0].context, *written]
 
 
 def label(program: Program, site: Site) -> str:
@@ -72,27 +83,46 @@ def label(program: Program, site: Site) -> str:
 
 def with_values(program: Program, new: Iterable[Number]) -> Program:
     """Returns the program with other floats. Each child's bbox becomes its parent's part."""
-    places = sites(program)
-    calls = {site[:2]: list(_call_at(program, site).arguments) for site in places}
-    for site, value in zip(places, new, strict=False):
-        calls[site[:2]][site.argument] = value if isinstance(value, Linear) else float(value)
+    numbers = [value if isinstance(value, Linear) else float(value) for value in new]
+    numbers += values(program)[len(numbers) :]
+    return hierarchy.with_child_bboxes(with_arguments(program, numbers))
 
-    def changed(call: Call, place: tuple[int, int]) -> Call:
-        return call._replace(arguments=tuple(calls[place])) if place in calls else call
 
-    subprograms = list(program.subprograms)
-    unvisited = {sub.name: index for index, sub in enumerate(subprograms) if index}
-    frames = [(0, calls[0, HEADER][:3])]
-    for index, frame in frames:  # The list grows as children are found.
-        sub = subprograms[index]
-        body = tuple(changed(call, (index, c)) for c, call in enumerate(sub.calls))
-        subprograms[index] = sub.with_context(frame)._replace(calls=body)
-        if any(name in unvisited for call in body for name in call.results):
-            lines = expand_calls(subprograms[index], program.library)
-            for name, size in language_of(program).part_sizes(lines, frame).items():
-                if name in unvisited:
-                    frames.append((unvisited.pop(name), list(size)))
-    return dataclasses.replace(program, subprograms=tuple(subprograms))
+def with_arguments(program: Program, new: Iterable[Number | np.ndarray]) -> Program:
+    """Returns the program with other free floats, and with its children's bboxes as they are."""
+    numbers, library = iter(new), program.library
+
+    def changed(call: Call) -> Call:
+        arguments = list(call.arguments)
+        for slot in _free_slots(call, library):
+            arguments[slot] = next(numbers)
+        return Call(call.function, tuple(arguments), call.results)
+
+    root, *children = program.subprograms
+    bbox: list = list(itertools.islice(numbers, 3))
+    subprograms = [
+        SubProgram(name, header, tuple(map(changed, calls)))
+        for name, header, calls in (root.with_context(bbox), *children)
+    ]
+    return Program(program.name, tuple(subprograms), library)
+
+
+def affine(program: Program) -> Affine:
+    """Tabulates a program at zero and at each unit vector, all at once: each float is an array."""
+    written = np.array(values(program), float)
+    count = len(written)
+    trials = with_arguments(program, np.eye(count, count + 1))
+    if language_of(program).reads_child_bboxes:
+        trials = hierarchy.with_child_bboxes(trials)
+    table = tabulate(trials)
+    numbers: list = list(itertools.chain.from_iterable(table.floats))
+    stacked = np.empty((len(numbers), count + 1))
+    for index, number in enumerate(numbers):  # Some are constants, and not arrays.
+        stacked[index] = number
+    found = stacked.reshape(len(table.floats), -1, count + 1)
+    slopes = found[..., :-1] - found[..., -1:]
+    slopes[np.abs(slopes) < 1e-12] = 0  # What is left of terms that cancel.
+    return Affine(table, found[..., -1], slopes, written)
 
 
 def symbolic(program: Program) -> Program:
@@ -109,37 +139,27 @@ def pack(
     programs: Sequence[Program], capacity: packing.Capacity | None = None, floats: int | None = None
 ) -> Parametric:
     """Builds a padded batch. Give the sizes to keep several batches to one compiled shape."""
-    tables = [tabulate(symbolic(program)) for program in programs]
-    return pack_tables(tables, list(map(values, programs)), capacity, floats)
-
-
-def pack_tables(
-    tables: Sequence[PartTable],
-    written: Sequence[list[float]],
-    capacity: packing.Capacity | None = None,
-    floats: int | None = None,
-) -> Parametric:
-    """`pack`, from the tables of symbolic programs and the floats of the programs themselves."""
+    maps = list(map(affine, programs))
+    tables, written = [shape.table for shape in maps], [shape.values.tolist() for shape in maps]
     capacity = capacity or packing.common_capacity(tables)
     floats = floats or devices.bucket(max(map(len, written)), least=64)
     padded = np.array([row + [0.0] * (floats - len(row)) for row in written], np.float32)
-    columns, names = len(tables[0].floats[0]), float_names(floats)
-    jacobian = np.zeros((len(tables), capacity.rows, columns, floats), np.float32)
-    offsets = []
-    for slopes, table in zip(jacobian, tables, strict=True):
-        matrix = as_matrix([number for row in table.floats for number in row], names)
-        matrix = matrix.reshape(len(table.floats), columns, floats + 1)
-        slopes[: len(matrix)] = matrix[..., :-1]
-        offsets.append(
-            dataclasses.replace(table, floats=list(map(tuple, matrix[..., -1].tolist())))
-        )
-    return Parametric(padded, jacobian, packing.pack(offsets, capacity))
+    offsets = packing.join(tables, np.concatenate([shape.offset for shape in maps]))
+    jacobian = np.zeros((len(maps), capacity.rows, offsets.floats.shape[1], floats), np.float32)
+    for slopes, shape in zip(jacobian, maps, strict=True):
+        slopes[: len(shape.slopes), :, : shape.slopes.shape[2]] = shape.slopes
+    return Parametric(padded, jacobian, packing.pack_joined(offsets, capacity))
 
 
 def run(shape: Parametric, floats: Float[AnyArray, " floats"]) -> Boxes:
     """Executes one shape with the given floats. `shape.offset.leaves` masks the padding."""
     rows = shape.offset.floats + jnp.matmul(shape.jacobian, floats, precision="highest")
     return execution.run(dataclasses.replace(shape.offset, floats=rows))
+
+
+def _free_slots(call: Call, library: Library) -> list[int]:
+    slots = library.float_slots[call.function]
+    return [slot for slot in slots if not isinstance(call.arguments[slot], Implied)]
 
 
 def _call_at(program: Program, site: Site) -> Call:

@@ -1,22 +1,17 @@
 """Measures how good a program's floats are as sliders, by moving each and looking at the boxes."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Bool, Float
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from shapemod_jax import devices
 from shapemod_jax.geometry import contact
 from shapemod_jax.geometry.boxes import Boxes
-from shapemod_jax.language.linear import as_matrix
 from shapemod_jax.language.program import Program
-from shapemod_jax.shapes import parameters
-from shapemod_jax.shapes.execution import execute_tables
-from shapemod_jax.shapes.language import tabulate
+from shapemod_jax.shapes import packing, parameters
+from shapemod_jax.shapes.execution import execute_joined
 
 DEAD = 0.02  # A float is dead if no corner moves faster than this.
 _LEAST_FREEDOM = 0.05  # The singular values of the corners' Jacobian that count towards its rank.
@@ -74,25 +69,24 @@ def is_whole(shapes: Boxes) -> Bool[np.ndarray, " shapes"]:
     if len(doubtful):
         pairs = shapes.select((shape[doubtful, None], np.stack([first, second], 1)[doubtful]))
         touching[doubtful] = devices.map_chunks(_gap, pairs, chunk=_CHUNK_PAIRS) <= _TOUCH
-    edges = ((shape * leaves + first)[touching], (shape * leaves + second)[touching])
-    graph = coo_array((np.ones(touching.sum()), edges), shape=(count * leaves,) * 2)
-    pieces = connected_components(graph, directed=False)[1].reshape(count, leaves)
-    return np.ptp(pieces, axis=1) == 0
+    edges = np.stack([shape * leaves + first, shape * leaves + second])[:, touching]
+    # Each leaf takes the least label among its neighbours, until a piece has one label.
+    pieces = np.arange(count * leaves)
+    while (pieces[edges[0]] != pieces[edges[1]]).any():
+        np.minimum.at(pieces, edges.ravel(), pieces[edges[::-1].ravel()])
+        pieces = pieces[pieces]
+    return np.ptp(pieces.reshape(count, leaves), axis=1) == 0
 
 
 def _count(program: Program) -> list[tuple[int, int]]:
     """For dead, redundant, tearing and resizes: how many cases are so, and how many there are."""
-    values = np.array(parameters.values(program))
-    table = tabulate(parameters.symbolic(program))
-    numbers = [number for row in table.floats for number in row]
-    affine = as_matrix(numbers, parameters.float_names(len(values)))
+    table, offset, slopes_of_rows, values = parameters.affine(program)
+    one = packing.join([table], offset)
 
     def shapes_for(floats: Float[np.ndarray, "trials floats"]) -> Boxes:
-        rows = (floats @ affine[:, :-1].T + affine[:, -1]).reshape(
-            len(floats), len(table.floats), -1
-        )
-        tables = [dataclasses.replace(table, floats=list(map(tuple, r))) for r in rows.tolist()]
-        return devices.stack(execute_tables(tables))
+        rows = offset[None] + np.tensordot(floats, slopes_of_rows, (1, 2))
+        leaves = execute_joined(one.with_trials(rows))
+        return Boxes(*(array.reshape(len(floats), -1, *array.shape[1:]) for array in leaves))
 
     units = np.eye(len(values))[_BBOX:]
     nudged = shapes_for(values + _NUDGE * np.vstack([np.zeros(len(values)), units, -units]))

@@ -11,6 +11,7 @@ from shapemod_jax.discovery.factoring import factor
 from shapemod_jax.discovery.template import macro_of, template_of
 from shapemod_jax.language.linear import Linear
 from shapemod_jax.naming.uses import find_uses
+from shapemod_jax.pipeline.preparing import prepare
 from shapemod_jax.pipeline.reducing_drift import reduce_drift
 from shapemod_jax.scoring.matching import affine_of, signature_of
 from shapemod_jax.scoring.objective import STANDARD
@@ -211,13 +212,13 @@ def test_reducing_drift_frees_the_tie_that_moves_shapes_and_no_other():
     library = sm.parse_library(
         "def post(h, x):\nCuboid(0.1, h, 0.1, True)\nattach(bbox, 0.5, 0, 0.5, x, 0, 0.5)"
     )
-    options = {"enough": 0.026, "kept": 0, "max_parameters": 10, "objective": STANDARD}
-    reduced = reduce_drift(library, programs, **options)
+    options = {"enough": 0.026, "kept": 0, "max_parameters": 10}
+    reduced = reduce_drift(library, prepare(programs), **options)
     assert len(reduced.macros[0].parameters) == 3
     moved = zip(sm.execute(programs), sm.execute(sm.refactor(programs, reduced)), strict=True)
     assert max(np.abs(a.centre - b.centre).max() for a, b in moved) < 1e-3
     for change in ({"enough": 0.1}, {"kept": 1}, {"max_parameters": 2}):
-        assert reduce_drift(library, programs, **options | change) == library
+        assert reduce_drift(library, prepare(programs), **options | change) == library
 
 
 def test_templates_and_factoring_keep_what_a_macro_can_make():

@@ -5,7 +5,8 @@ from shapemod_jax.geometry.boxes import CORNERS
 from shapemod_jax.language.grammar import Dimension
 from shapemod_jax.naming.dimensions import name_dimension
 from shapemod_jax.naming.roles import roles_in
-from shapemod_jax.shapes.drift import Outline, outlines
+from shapemod_jax.shapes.drift import outlines
+from shapemod_jax.shapes.language import Outline
 
 # Each part is its path, then its extent on x, y and z, in centimetres. Those that lie to the left
 # of the middle are mirrored. A part's name begins with the role that it should get.

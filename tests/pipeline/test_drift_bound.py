@@ -20,7 +20,9 @@ CENTRED = "def centred():\n    Cuboid(0.1, 1, 0.1, True)\n    squeeze(bbox, bbox
 )
 def test_the_bound_holds_unless_it_is_lifted(options, moved):
     post = sm.parse_program(POST)
-    [short] = sm.refactor([post], sm.parse_library(CENTRED), **options)
+    held = []
+    [short] = sm.refactor([post], sm.parse_library(CENTRED), on_held=held.extend, **options)
+    assert held == ([] if moved else [post.name])
     assert worst_corner(*sm.execute([post, short])) == pytest.approx(moved, abs=1e-5)
 
 

@@ -32,9 +32,9 @@ def run(flags: FlagValues) -> None:
     options.check_out(flags, originals)
     weights = options.objective(flags, library.language)
     prepared = prepare(originals, weights, library.language)
-    programs, objective, unbounded, drifts, held, _ = refactor_prepared(
-        prepared, library, flags.max_drift
-    )
+    result = refactor_prepared(prepared, library, flags.max_drift)
+    programs, drifts = result.named(), result.drifts
+    objective, unbounded, held = result.objective, result.unbounded, result.held
     if devices.is_writer():
         sm.write_programs(flags.out, programs, overwrite=flags.overwrite)
     options.note_bounded(prepared.bounded)
