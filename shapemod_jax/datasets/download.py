@@ -10,6 +10,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
@@ -35,7 +36,17 @@ notices. Its text is in the authors' repository, https://github.com/rkjones4/Sha
 """
 
 _CATEGORIES = ("chair", "table", "storage")
-_SPLITS = ("train", "val", "test")
+# The paper splits its shapes in one way for inference, and in another for generation. For each zip
+# that is written: its name below `programs/`, its category, and the list of its ids.
+_ZIPS = [
+    (f"{prefix}{category}_{split}", category, f"{lists}/{category}/{split}.txt")
+    for prefix, lists, splits in (
+        ("", "pc_data_splits", ("train", "val", "test")),
+        ("generation/", "data_splits", ("train", "val")),
+    )
+    for category in _CATEGORIES
+    for split in splits
+]
 _TASKS = "sa_lang/tasks/"
 _LIBRARY = re.compile(r"dsls/shapemod_(\w{1,50})_dsl\.py", re.ASCII)
 _ID = re.compile(r"\w[\w-]{0,99}", re.ASCII)
@@ -45,7 +56,7 @@ _FETCHING = 0.7  # Its share of the progress bar.
 class Downloaded(NamedTuple):
     """What `download` wrote."""
 
-    programs: dict[str, int]  # How many each zip holds, by names such as `chair_train`.
+    programs: dict[str, int]  # How many each zip holds, by `chair_train`, `generation/chair_val`...
     libraries: list[str]
     warnings: list[str]  # What the archive lacks, or holds in a form that cannot be read.
 
@@ -60,7 +71,8 @@ def download(
 ) -> Downloaded:
     """Writes `programs/CATEGORY_SPLIT.zip`, `libraries/NAME.json` and `LICENSE.txt`.
 
-    The data is for non-commercial use only.
+    Those zips are the paper's split for inference. Its split for generation is in
+    `programs/generation/`. The data is for non-commercial use only.
 
     Args:
       out: The folder to write. It is left as it was if anything fails.
@@ -146,16 +158,18 @@ def _licence(path: Path) -> str:
 def _write_programs(
     files: Mapping[str, InputFile], folder: Path, result: Downloaded, progress: Progress
 ) -> None:
-    folder.mkdir()
-    lists = [(category, split) for category in _CATEGORIES for split in _SPLITS]
-    for done, (category, split) in enumerate(lists):
-        name = f"{category}_{split}"
-        progress(f"Checking {name}", _FETCHING + (1 - _FETCHING) * done / len(lists))
-        programs = dict(_split_programs(files, category, split, result.warnings))
+    # A program is in both splits, but is checked, and warned of, only once.
+    read = cache(partial(_read_program, files, result.warnings))
+    for done, (name, category, listing) in enumerate(_ZIPS):
+        progress(f"Checking {name}", _FETCHING + (1 - _FETCHING) * done / len(_ZIPS))
+        shapes = _read_split(files[listing]) if listing in files else []
+        programs = {shape: text for shape in shapes if (text := read(category, shape))}
         if not programs:
             result.warnings.append(f"The archive has no programs for {name}")
             continue
-        with zipfile.ZipFile(folder / f"{name}.zip", "w") as archive:
+        path = folder / f"{name}.zip"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with zipfile.ZipFile(path, "w") as archive:
             for shape, text in programs.items():
                 # An entry's date is then fixed, so the same content gives the same bytes.
                 entry = zipfile.ZipInfo(f"{category}/{shape}.txt")
@@ -165,27 +179,27 @@ def _write_programs(
         raise InputError("is not the authors' archive: it has no programs in SA_lang/tasks")
 
 
-def _split_programs(
-    files: Mapping[str, InputFile], category: str, split: str, warnings: list[str]
-) -> Iterator[tuple[str, str]]:
-    """Yields the id and the text of each program of a split that can be read."""
-    if not (listing := files.get(f"pc_data_splits/{category}/{split}.txt")):
-        return
+def _read_split(listing: InputFile) -> list[str]:
     with located(listing.path):
-        shapes = parse_split(inputs.decode(listing.read()))
-    for shape in shapes:
-        if not (file := files.get(f"data/{category}/{shape.lower()}.txt")):
-            warnings.append(f"Skipped {category} {shape}: it is listed, but has no program")
-            continue
-        data = file.read()  # A damaged archive is an error, whereas a bad program is not.
-        try:
-            with located(f"{category}/{shape}.txt"):
-                text = inputs.decode(data)
-                loading.parse_program(text)
-        except InputError as error:
-            warnings.append(f"Skipped {error}")
-            continue
-        yield shape, text
+        return parse_split(inputs.decode(listing.read()))
+
+
+def _read_program(
+    files: Mapping[str, InputFile], warnings: list[str], category: str, shape: str
+) -> str | None:
+    """A listed program's text. If it is missing or invalid, adds a warning instead."""
+    if not (file := files.get(f"data/{category}/{shape.lower()}.txt")):
+        warnings.append(f"Skipped {category} {shape}: it is listed, but has no program")
+        return None
+    data = file.read()  # A damaged archive is an error, whereas a bad program is not.
+    try:
+        with located(f"{category}/{shape}.txt"):
+            text = inputs.decode(data)
+            loading.parse_program(text)
+    except InputError as error:
+        warnings.append(f"Skipped {error}")
+        return None
+    return text
 
 
 def _write_libraries(files: Mapping[str, InputFile], folder: Path, result: Downloaded) -> None:

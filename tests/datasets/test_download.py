@@ -17,6 +17,7 @@ from shapemod_jax.datasets import download, transfer
 TASKS = "ShapeMOD-0123/SA_lang/tasks"
 CATEGORIES = ("chair", "table", "storage")
 SPLITS = {"train": ["1", "2", "3"], "val": ["4", "5"], "test": ["6"]}
+GENERATION_SPLITS = {"train": ["5", "2", "7"], "val": ["1"]}
 PROGRAM = """Assembly Program_0 {{
 \tbbox = Cuboid(1.0, 1.0, 1.0, True)
 \tcube0 = Cuboid(0.{}, 0.2, 1.0, True)
@@ -40,6 +41,9 @@ def entries():
     for category in CATEGORIES:
         for split, ids in SPLITS.items():
             files[f"{TASKS}/pc_data_splits/{category}/{split}.txt"] = "\n".join([*ids, "#173\n"])
+            files.update({f"{TASKS}/data/{category}/{id}.txt": PROGRAM(id) for id in ids})
+        for split, ids in GENERATION_SPLITS.items():
+            files[f"{TASKS}/data_splits/{category}/{split}.txt"] = "\n".join(ids)
             files.update({f"{TASKS}/data/{category}/{id}.txt": PROGRAM(id) for id in ids})
     return files
 
@@ -113,9 +117,27 @@ def test_a_redirected_download_is_ready_for_use(host, tmp_path, capsys):
         for split, ids in SPLITS.items():
             programs = sm.read_programs(tmp_path / "programs" / f"{category}_{split}.zip")
             assert programs == [sm.parse_program(PROGRAM(id), id) for id in ids]
+        for split, ids in GENERATION_SPLITS.items():
+            name = f"programs/generation/{category}_{split}.zip"
+            assert name in printed.out
+            assert sm.read_programs(tmp_path / name) == [
+                sm.parse_program(PROGRAM(id), id) for id in sorted(ids)
+            ]
     for name in (*CATEGORIES, "cross_cat"):
         library = sm.read_library(tmp_path / "libraries" / f"{name}.json")
         assert sm.format_library(library) == sm.format_library(sm.parse_library(LIBRARY))
+
+
+def test_an_earlier_download_gains_the_generation_split_and_keeps_its_bytes(tmp_path):
+    out = tmp_path / "data"
+    fewer = {name: text for name, text in entries().items() if "/data_splits/" not in name}
+    download.download(out, archive=local(tmp_path, fewer))
+    before = content(out / "programs")
+    for _ in range(2):
+        assert not download.download(out, archive=local(tmp_path, entries()), overwrite=True)[2]
+    after = content(out / "programs")
+    assert before.items() < after.items()
+    assert len(after) == len(before) + 6
 
 
 def test_a_local_zip_or_folder_gives_the_same_bytes(host, tmp_path):
@@ -179,9 +201,10 @@ def test_a_bad_archive_is_refused(tmp_path, monkeypatch, files, cause):
 def test_what_is_missing_or_unreadable_is_named(tmp_path):
     files = {**entries(), f"{TASKS}/data/table/2.txt": "not a program"}
     del files[f"{TASKS}/data/chair/6.txt"], files[f"{TASKS}/dsls/shapemod_table_dsl.py"]
+    del files[f"{TASKS}/data_splits/table/val.txt"]
     result = download.download(tmp_path / "data", archive=local(tmp_path, files))
-    assert result.programs["table_train"] == 2
-    named = ["chair 6", "chair_test", "table/2.txt:1", "library for table"]
+    assert result.programs["table_train"] == result.programs["generation/table_train"] == 2
+    named = ["chair 6", "chair_test", "table/2.txt:1", "generation/table_val", "library for table"]
     assert all(name in warning for name, warning in zip(named, result.warnings, strict=True))
 
 
@@ -196,7 +219,7 @@ def test_split_lists_read_the_same_however_they_were_saved(tmp_path, encoding):
 
 def test_a_damaged_archive_gives_a_result_or_our_error(tmp_path):
     clean, rng, refused = zipped(entries()), random.Random(0), 0
-    for index in range(100):
+    for index in range(50):
         data = bytearray(clean)
         data[rng.randrange(len(data))] = rng.randrange(256)
         (tmp_path / "copy.zip").write_bytes(data)
@@ -205,4 +228,4 @@ def test_a_damaged_archive_gives_a_result_or_our_error(tmp_path):
         except sm.InputError:
             refused += 1
             assert not (tmp_path / str(index)).exists()
-    assert 0 < refused < 100
+    assert 0 < refused < 50

@@ -1,6 +1,7 @@
 """Get the authors' programs, splits and libraries, which are for non-commercial use only.
 
-Writes OUT/programs/CATEGORY_SPLIT.zip, OUT/libraries/NAME.json and OUT/LICENSE.txt.
+Writes OUT/programs/CATEGORY_SPLIT.zip, OUT/libraries/NAME.json and OUT/LICENSE.txt. Those zips are
+the paper's split for inference, and OUT/programs/generation/ holds its split for generation.
 """
 
 from pathlib import Path
