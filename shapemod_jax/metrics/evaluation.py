@@ -11,12 +11,11 @@ from jaxtyping import Bool, Float
 
 from shapemod_jax.errors import InputError, quoted
 from shapemod_jax.geometry import contact
-from shapemod_jax.language.program import Program
-from shapemod_jax.metrics import distributions, physics, pointnet, surfaces
+from shapemod_jax.language.program import Program, expand
+from shapemod_jax.metrics import classifier, distributions, jumbles, physics, pointnet, surfaces
 from shapemod_jax.metrics.blocks import BlockIndex
 from shapemod_jax.metrics.surfaces import Surfaces
 from shapemod_jax.progress import Progress, silent
-from shapemod_jax.shapes.execution import execute
 
 SAME = 5.0  # Shapes whose surfaces are nearer than this, in thousandths, are the same shape.
 
@@ -29,8 +28,8 @@ class Neighbours(NamedTuple):
     name: str
     by_geometry: str
     geometry_distance: float  # Between surfaces, in thousandths.
-    by_program: str
-    program_distance: float  # The percentage of blocks that differ.
+    by_program: str | None  # None unless all the programs are in one language.
+    program_distance: float | None  # The percentage of blocks that differ.
 
 
 @dataclass(frozen=True)
@@ -45,13 +44,17 @@ class Evaluation:
     distinct: float | None = None
     stable_in_drop: float | None = None
     drop_agreement: float | None = None  # Of the two tests of stability, on the rooted shapes.
-    copies: float | None = None  # Of a training shape, by geometry or by program.
+    copies: float | None = None  # Of a training shape, by geometry or, in one language, by program.
     geometry_distance: float | None = None  # These two are medians of `neighbours`.
     program_distance: float | None = None
     frechet: float | None = None
     fool: float | None = None
     one_nn: float | None = None
     coverage: float | None = None
+    fool_accuracy: float | None = None  # Of the classifier behind `fool`, on held-out shapes.
+    jumbled: float | None = None  # Failed, or with either of the next two faults.
+    crossing: float | None = None  # With two leaves deep in each other.
+    outside: float | None = None  # With a part well out of its bbox.
     neighbours: tuple[Neighbours, ...] = dataclasses.field(default=(), repr=False)
 
     def figures(self) -> dict[str, float]:
@@ -60,9 +63,10 @@ class Evaluation:
 
 
 class _Set(NamedTuple):
-    """The programs that execute, and their shapes."""
+    """The programs that execute, without their macros, and their shapes."""
 
     programs: list[Program]
+    hierarchies: list[jumbles.Hierarchy]
     surfaces: Surfaces
 
 
@@ -70,10 +74,10 @@ class Evaluator:
     """Measures sets of programs against the same real shapes, with the same networks.
 
     Args:
-      training: What the generator learnt from. Without it, novelty and likeness are not measured.
+      training: What the generator learnt from. Novelty and the networks' measures need it.
       validation: Real shapes that it never saw. Without them, likeness is not measured.
       drop: Also run the drop test, which needs MuJoCo.
-      preset: The size of the PointNets, `cpu` or `paper`.
+      preset: The networks: `cpu`, or `paper` for the paper's PointNets.
       seed: Decides the points, the subsets and the networks.
       progress: Called with a line of text and the share of one set's work that is done.
     """
@@ -96,26 +100,45 @@ class Evaluator:
         self._report = progress
         self._training_programs, self._validation_programs = training, validation
 
-    def measure(self, programs: Sequence[Program], *, unreadable: int = 0) -> Evaluation:
-        """Measures generated programs. `unreadable` more of them count as failed."""
+    def measure(
+        self, programs: Sequence[Program], *, unreadable: int = 0, quick: bool = False
+    ) -> Evaluation:
+        """Measures generated programs, in any shape language.
+
+        Args:
+          programs: They need not be in the language of the real ones.
+          unreadable: So many more programs count as failed.
+          quick: Leaves out novelty, and the measures that need a network.
+        """
+        total = len(programs) + unreadable
+        if not total:
+            raise InputError("there are no programs to measure")
         measured = self._prepare(programs, stream=0)
-        figures = self._standing_and_novelty(measured, len(programs) + unreadable)
-        if self._can_compare(measured):
-            figures |= self._likeness(measured.surfaces, self._training.surfaces)
+        figures = self._soundness(measured, total)
+        if not quick:
+            figures |= self._novelty(measured, total)
+        if min(len(measured.programs), len(self._validation.programs)) >= 2:
+            figures |= self._neighbour_tests(measured.surfaces)
+        if not quick and self._can_compare(measured):
+            figures |= self._network_tests(measured.surfaces, self._training.surfaces)
         return Evaluation(**figures)
 
-    def real(self) -> Evaluation:
+    def real(self, *, quick: bool = False) -> Evaluation:
         """Measures the validation shapes: what a perfect generator would score.
 
         Likeness is to those same shapes, so there half of the training shapes stand in for them.
         """
-        if not self._validation_programs:
+        if not (total := len(self._validation_programs)):
             raise InputError("there are no validation programs to measure")
-        figures = self._standing_and_novelty(self._validation, len(self._validation_programs))
+        figures = self._soundness(self._validation, total)
+        if not quick:
+            figures |= self._novelty(self._validation, total)
         if self._can_compare(self._validation):
             training, count = self._training.surfaces, len(self._training.programs)
-            halves = training.part(count // 2, count), training.part(0, count // 2)
-            figures |= self._likeness(*halves)
+            stand_ins, others = training.part(count // 2, count), training.part(0, count // 2)
+            figures |= self._neighbour_tests(stand_ins)
+            if not quick:
+                figures |= self._network_tests(stand_ins, others)
         return Evaluation(**figures)
 
     def frechet(self, programs: Sequence[Program]) -> float:
@@ -127,55 +150,61 @@ class Evaluator:
             )
         return self._frechet(measured.surfaces)
 
-    def _standing_and_novelty(self, measured: _Set, total: int) -> dict[str, Any]:
-        """Whether shapes stand, and whether they are new."""
-        if not total:
-            raise InputError("there are no programs to measure")
-
-        def share(flags: Bool[np.ndarray, " shapes"]) -> float:
-            return 100 * float(flags.sum()) / total
-
+    def _soundness(self, measured: _Set, total: int) -> dict[str, Any]:
+        """Whether shapes stand, and whether their parts are in order."""
         self._report("Testing how the shapes stand", 0.1)
         shapes = measured.surfaces.shapes
         rooted, stable = contact.assess(shapes)
         figures: dict[str, Any] = {"shapes": total, "failed": total - len(shapes)}
-        figures |= {"rooted": share(rooted), "stable": share(stable)}
+        figures |= {"rooted": _share(rooted, total), "stable": _share(stable, total)}
         if not shapes:
-            return figures
+            return figures | {"jumbled": 100.0}
         figures["parts"] = float(np.mean([len(shape.size) for shape in shapes]))
+        crossing = jumbles.have_crossing_leaves(measured.hierarchies)
+        outside = jumbles.have_parts_outside(measured.hierarchies)
+        figures["jumbled"] = 100 * (int((crossing | outside).sum()) + figures["failed"]) / total
+        figures |= {"crossing": _share(crossing, total), "outside": _share(outside, total)}
         if self._drop:
             survived = physics.survive_drop(shapes)
-            figures["stable_in_drop"] = share(survived)
+            figures["stable_in_drop"] = _share(survived, total)
             if rooted.any():
                 figures["drop_agreement"] = 100 * float(np.mean((survived == stable)[rooted]))
-
-        self._report("Finding nearest neighbours", 0.3)
-        figures["distinct"] = 100 * distributions.count_distinct(measured.surfaces, SAME) / total
-        if self._training.programs:
-            names = np.array([program.name for program in self._training.programs], object)
-            near = surfaces.nearest(measured.surfaces, self._training.surfaces)
-            alike = self._blocks.nearest(measured.programs)
-            columns = (names[near.neighbour], near.distance, names[alike.neighbour], alike.distance)
-            rows = zip(
-                [p.name for p in measured.programs], *(c.tolist() for c in columns), strict=True
-            )
-            figures["neighbours"] = tuple(map(Neighbours._make, rows))
-            figures["copies"] = share((near.distance < SAME) | (alike.distance == 0))
-            figures["geometry_distance"] = float(np.median(near.distance))
-            figures["program_distance"] = float(np.median(alike.distance))
         return figures
 
-    def _likeness(self, generated: Surfaces, real: Surfaces) -> dict[str, float]:
-        generated, held_out = generated.part(0, _SIDE), self._validation.surfaces.part(0, _SIDE)
-        self._report("Training PointNets", 0.5)
-        fooled = pointnet.mistaken(
-            generated.clouds, real.clouds, held_out.clouds, self._size, self._seed
-        )
-        frechet = self._frechet(generated)
-        self._report("Comparing with the validation shapes", 0.9)
+    def _novelty(self, measured: _Set, total: int) -> dict[str, Any]:
+        """Whether shapes differ from each other, and from the training shapes."""
+        if not measured.programs:
+            return {}
+        self._report("Finding nearest neighbours", 0.3)
+        distinct = distributions.count_distinct(measured.surfaces, SAME)
+        figures: dict[str, Any] = {"distinct": 100 * distinct / total}
+        if not (training := self._training.programs):
+            return figures
+
+        near = surfaces.nearest(measured.surfaces, self._training.surfaces)
+        figures["geometry_distance"] = float(np.median(near.distance))
+        is_copy = near.distance < SAME
+        by_program: Sequence[tuple[str | None, float | None]] = [(None, None)] * len(is_copy)
+        if len({program.library.language.name for program in (*measured.programs, *training)}) == 1:
+            alike = self._blocks.nearest(measured.programs)
+            figures["program_distance"] = float(np.median(alike.distance))
+            is_copy |= alike.distance == 0
+            by_program = _named(alike, training)
+        rows = zip(measured.programs, _named(near, training), by_program, strict=True)
+        figures["neighbours"] = tuple(Neighbours(p.name, *shape, *text) for p, shape, text in rows)
+        return figures | {"copies": _share(is_copy, total)}
+
+    def _neighbour_tests(self, generated: Surfaces) -> dict[str, float]:
+        self._report("Comparing with the validation shapes", 0.5)
+        held_out = self._validation.surfaces.part(0, _SIDE)
         one_nn, coverage = distributions.neighbour_tests(generated, held_out)
-        fool = 100 * float(fooled.mean())
-        return {"frechet": frechet, "fool": fool, "one_nn": one_nn, "coverage": coverage}
+        return {"one_nn": one_nn, "coverage": coverage}
+
+    def _network_tests(self, generated: Surfaces, real: Surfaces) -> dict[str, float]:
+        self._report("Training networks", 0.6)
+        generated, held_out = generated.part(0, _SIDE), self._validation.surfaces.part(0, _SIDE)
+        fool, accuracy = classifier.classify(generated, real, held_out, self._size, self._seed)
+        return {"frechet": self._frechet(generated), "fool": fool, "fool_accuracy": accuracy}
 
     def _frechet(self, generated: Surfaces) -> float:
         features = self._features(generated.clouds[:_SIDE])
@@ -188,11 +217,14 @@ class Evaluator:
     def _prepare(self, programs: Sequence[Program], stream: int) -> _Set:
         """Executes and shuffles programs, so that any run of them is a fair sample."""
         rng = np.random.default_rng([self._seed, stream])
-        shapes = execute(programs)
-        sound = [i for i, boxes in enumerate(shapes) if all(np.isfinite(x).all() for x in boxes)]
+        programs = list(map(expand, programs))
+        shapes = jumbles.execute_hierarchies(programs)
+        sound = [
+            i for i, shape in enumerate(shapes) if all(np.isfinite(x).all() for x in shape.leaves)
+        ]
         rng.shuffle(sound)
-        prepared = Surfaces.of([shapes[i] for i in sound], self._size.points, rng)
-        return _Set([programs[i] for i in sound], prepared)
+        prepared = Surfaces.of([shapes[i].leaves for i in sound], self._size.points, rng)
+        return _Set([programs[i] for i in sound], [shapes[i] for i in sound], prepared)
 
     @cached_property
     def _training(self) -> _Set:
@@ -213,3 +245,11 @@ class Evaluator:
     @cached_property
     def _real_features(self) -> Float[np.ndarray, "shapes features"]:
         return self._features(self._validation.surfaces.clouds[:_SIDE])
+
+
+def _share(flags: Bool[np.ndarray, " shapes"], total: int) -> float:
+    return 100 * float(flags.sum()) / total
+
+
+def _named(nearest: surfaces.Nearest, programs: Sequence[Program]) -> list[tuple[str, float]]:
+    return [(programs[i].name, float(distance)) for i, distance in zip(*nearest, strict=True)]

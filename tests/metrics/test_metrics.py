@@ -1,23 +1,34 @@
 import dataclasses
+import itertools
 import json
 
 import numpy as np
 import pytest
 import scipy.linalg
+from scipy.spatial.transform import Rotation
 
 import shapemod_jax as sm
 from shapemod_jax.cli.main import main
+from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.geometry.distances import nearest_distances
 from shapemod_jax.geometry.sampling import sample_surface
-from shapemod_jax.metrics import distributions, pointnet, surfaces
+from shapemod_jax.layout.language import LAYOUT
+from shapemod_jax.metrics import classifier, distributions, jumbles, pointnet, surfaces
 from shapemod_jax.metrics.blocks import BlockIndex
 from shapemod_jax.metrics.evaluation import Evaluator
-from tests.models.conftest import LIBRARY, stool
+from tests.models.conftest import LIBRARY, stool, upright
 
 
 @pytest.fixture(autouse=True)
 def small_pointnets(monkeypatch):
     monkeypatch.setitem(pointnet.SIZES, "cpu", pointnet.Size((32, 32), 256, 64, 80))
+
+
+@pytest.fixture(scope="module")
+def furniture():
+    """Built-in chairs that went through Layout, and others that did not."""
+    chairs = sm.furniture(500, categories=["chair"])
+    return prepared(LAYOUT.convert(chairs[:200])), prepared(chairs[200:])
 
 
 def prepared(programs):
@@ -63,6 +74,107 @@ def test_programs_are_compared_by_their_blocks(stools):
     assert found.distance == pytest.approx([0, 20, 75])
 
 
+def test_layout_programs_are_compared_whatever_their_spelling():
+    def shelves(*part, count=3):
+        lines = "bbox = Bounds(1, 1, 1)", f"shelf = Part({', '.join(part)})", f"row(Y, {count}, 0)"
+        return sm.parse_program("\n".join(lines))
+
+    filled, low = "fill, 0.1, 0.1", "low, 0, 0.1"
+    index = BlockIndex([shelves(filled, low, filled, count=4), shelves(filled, low, filled)])
+    found = index.nearest([shelves("mid, 0, 0.81", low, filled), shelves(low, low, filled)])
+    assert found.neighbour[0] == 1
+    assert found.distance.tolist() == [0, 100]
+
+
+def test_across_languages_copies_are_found_by_geometry(stools):
+    converted, evaluator = LAYOUT.convert(stools[:6]), Evaluator(stools[:3])
+    same, other = evaluator.measure(stools[:6]), evaluator.measure(converted)
+    assert same.program_distance is not None
+    assert other.program_distance is other.neighbours[0].by_program is None
+    assert (other.copies, other.jumbled, other.stable) == (50, 0, 100)
+    assert other.geometry_distance == pytest.approx(same.geometry_distance, rel=0.1)
+    assert Evaluator(converted).measure(converted).program_distance == 0
+
+
+@pytest.mark.parametrize(
+    ("height", "seat_gap", "crossing", "outside"),
+    [
+        (0.5, 0.5, False, False),
+        (0.5, 0.3, False, False),  # The seat is sunk 0.2 into the rail.
+        (0.5, 0.1, True, False),
+        (0.6, 0.6, False, False),  # The rail is 0.1 above its base.
+        (0.7, 0.7, False, True),  # It is within the root's bbox all the same.
+        (0.5, 1.2, False, True),
+    ],
+)
+def test_jumbles_are_the_same_in_either_language(height, seat_gap, crossing, outside):
+    layout = f"""
+    Assembly Program_0 {{
+        bbox = Bounds(1, 1.5, 1)
+        base = Part(fill, 0, 0, low, 0, 0.5, fill, 0, 0)
+        seat = Part(fill, 0, 0, low, {seat_gap}, 0.5, fill, 0, 0)
+    }}
+    Assembly base {{
+        bbox = Bounds(1, 0.5, 1)
+        rail = Part(fill, 0, 0, low, 0, {height}, fill, 0, 0)
+    }}"""
+    assembly = f"""
+    Assembly Program_0 {{
+        bbox = Cuboid(1, 1.5, 1, True)
+        base = Cuboid(1, 0.5, 1, True)
+        attach(bbox, 0.5, 0, 0.5, 0.5, 1, 0.5)
+        seat = Cuboid(1, 0.5, 1, True)
+        attach(base, 0.5, 0, 0.5, 0.5, {2 * seat_gap}, 0.5)
+    }}
+    Assembly base {{
+        bbox = Cuboid(1, 0.5, 1, True)
+        rail = Cuboid(1, {height}, 1, True)
+        attach(bbox, 0.5, 0, 0.5, 0.5, 1, 0.5)
+    }}"""
+    result = Evaluator().measure(list(map(sm.parse_program, (layout, assembly))), quick=True)
+    assert (result.crossing, result.outside) == (100 * crossing, 100 * outside)
+    assert result.jumbled == 100 * (crossing or outside)
+
+
+def test_any_two_of_many_leaves_are_found_to_cross():
+    def row(moved, onto):
+        places = [onto if index == moved else index for index in range(21)]
+        leaves = upright(*(((place, 0, 0), (1, 1, 1)) for place in places))
+        return jumbles.Hierarchy(leaves, leaves, leaves)
+
+    pairs = list(itertools.combinations_with_replacement(range(21), 2))
+    found = jumbles.have_crossing_leaves([row(*pair) for pair in pairs])
+    assert found.tolist() == [moved != onto for moved, onto in pairs]
+
+
+def test_the_classifier_reads_geometry_alone():
+    rng = np.random.default_rng(0)
+    axes = Rotation.from_rotvec(rng.normal(size=(5, 3))).as_matrix()
+    shape = Boxes(rng.uniform(-0.5, 0.5, (5, 3)), rng.uniform(0.1, 1, (5, 3)), axes)
+    renamed = Boxes(shape.centre, shape.size[:, [1, 0, 2]], axes[..., [1, 0, 2]] * [1, -1, 1])
+    rows = classifier.describe(shape)
+    np.testing.assert_allclose(classifier.describe(renamed.select([3, 1, 4, 0, 2])), rows, 0, 1e-6)
+    assert not np.allclose(classifier.describe(shape._replace(size=renamed.size)), rows, 0, 0.05)
+
+
+@pytest.mark.parametrize(("noise", "accuracies"), [(0, (40, 60)), (0.05, (85, 100))])
+def test_the_classifier_tells_moved_parts_but_not_another_language(furniture, noise, accuracies):
+    layout, real = furniture
+    rng = np.random.default_rng(0)
+    moved = [s._replace(centre=rng.normal(s.centre, noise)) for s in layout.shapes]
+    sets = layout._replace(shapes=moved), real.part(0, 150), real.part(150, 300)
+    fool, accuracy = classifier.classify(*sets, pointnet.SIZES["cpu"], seed=0)
+    assert accuracies[0] <= accuracy <= accuracies[1]
+    assert fool < 15 if noise else 35 < fool < 65
+
+
+def test_the_papers_classifier_reads_points(stools):
+    size = dataclasses.replace(pointnet.SIZES["cpu"], on_boxes=False)
+    towers = prepared([stool("tower", 0.3, 1.5 + i / 100) for i in range(12)])
+    real = prepared(stools)._replace(shapes=towers.shapes * 4)  # Its boxes would tell nothing.
+    assert classifier.classify(towers, real.part(0, 20), real.part(20, 40), size, 0).accuracy > 90
+
+
 def test_the_measures_tell_good_sets_from_bad(stools):
     evaluator = Evaluator(stools[:28], stools[28:])
     towers = [stool(f"tower{i}", 0.3, 1.5 + i / 100) for i in range(14)]
@@ -70,7 +182,12 @@ def test_the_measures_tell_good_sets_from_bad(stools):
     assert same.frechet < evaluator.real().frechet < apart.frechet / 3
     assert (apart.fool, apart.one_nn, apart.copies) == (0, 100, 0)
     assert copied.copies == 100
+    assert apart.fool_accuracy == 100
     assert 0 < same.fool < 100
+    quick = evaluator.measure(towers, quick=True).figures()
+    assert quick.items() < apart.figures().items()
+    assert {"rooted", "stable", "jumbled", "parts", "one_nn"} <= quick.keys()
+    assert not {"fool", "frechet", "copies"} & quick.keys()
     assert all(row.name == row.by_geometry for row in copied.neighbours)
 
 
@@ -79,12 +196,13 @@ def test_a_shape_that_is_not_finite_counts_as_failed(stools):
     header = root.header._replace(arguments=(1.0, np.nan, 1.0, True))
     broken = dataclasses.replace(stools[0], subprograms=(root._replace(header=header), base))
     result = Evaluator().measure([broken, *stools[:3]])
-    assert (result.shapes, result.failed, result.rooted) == (4, 1, 75)
+    assert (result.shapes, result.failed, result.rooted, result.jumbled) == (4, 1, 75, 25)
     assert Evaluator().measure([broken]).figures() == {
         "shapes": 1,
         "failed": 1,
         "rooted": 0,
         "stable": 0,
+        "jumbled": 100,
     }
 
 
@@ -103,4 +221,12 @@ def test_the_command_counts_bad_files_and_adds_the_real_row(stools, tmp_path, ca
     assert (real["set"], real["stable"], real["copies"]) == ("real", 100, 100)
     assert len((tmp_path / "near.jsonl").read_text().splitlines()) == 3
     assert main(command) == 0
-    assert capsys.readouterr().out.count("real ") == 2
+    assert capsys.readouterr().out.count("real ") == 4
+    assert main([*command, "--quick", "--json"]) == 0
+    assert "copies" not in capsys.readouterr().out
+
+    sm.write_programs(tmp_path / "layout", LAYOUT.convert(stools[3:6]))
+    assert main(["evaluate", f"--programs={tmp_path}/layout", *command[2:], "--json"]) == 0
+    printed = capsys.readouterr()
+    assert json.loads(printed.out.splitlines()[0])["copies"] == 100
+    assert printed.err.count("by geometry alone") == 1

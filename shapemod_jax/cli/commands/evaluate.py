@@ -1,8 +1,8 @@
 """Measure a set of programs: whether they stand, how real they look, and how new they are.
 
-Novelty needs --training. The Fréchet distance, % fool, 1-nearest-neighbour accuracy and coverage
-need --validation too, whose shapes get a row of their own. A file that cannot be read counts as a
-failed shape.
+Novelty needs --training. 1-nearest-neighbour accuracy and coverage need --validation, whose shapes
+get a row of their own. The Fréchet distance and % fool need both. The sets may be in different
+languages. A file that cannot be read counts as a failed shape.
 """
 
 import json
@@ -17,8 +17,9 @@ from shapemod_jax.files import outputs
 _MOST_FAULTS = 10  # That are shown. All are counted.
 _TABLES = (
     ("shapes", "failed", "parts", "rooted", "stable", "stable_in_drop", "drop_agreement"),
+    ("jumbled", "crossing", "outside"),
     ("distinct", "copies", "geometry_distance", "program_distance"),
-    ("frechet", "fool", "one_nn", "coverage"),
+    ("frechet", "fool", "fool_accuracy", "one_nn", "coverage"),
 )
 
 
@@ -33,7 +34,9 @@ def define(flags: FlagValues) -> None:
     absl_flags.DEFINE_multi_string("validation", None, text, flag_values=flags)
     text = "Also simulate a drop of each shape. Needs the physics extra."
     absl_flags.DEFINE_bool("drop", False, text, flag_values=flags)
-    text = "The size of the PointNets. The paper's need an accelerator."
+    text = "Leave out novelty, and the measures that need a network."
+    absl_flags.DEFINE_bool("quick", False, text, flag_values=flags)
+    text = "Small networks, or the paper's PointNets, which need an accelerator."
     absl_flags.DEFINE_enum("preset", "cpu", ["cpu", "paper"], text, flag_values=flags)
     absl_flags.DEFINE_bool("json", False, "Print one JSON object a set.", flag_values=flags)
     text = "With --training: a file for each shape's nearest training shapes, as JSON lines."
@@ -49,6 +52,8 @@ def run(flags: FlagValues) -> None:
 
     if flags.neighbours and not flags.training:
         raise InputError("--neighbours needs --training")
+    if flags.neighbours and flags.quick:
+        raise InputError("--quick does not look for the shapes that --neighbours writes")
     library = options.library(flags)
     faults: list[InputError] = []
     try:
@@ -65,9 +70,17 @@ def run(flags: FlagValues) -> None:
         evaluator = Evaluator(
             *real, drop=flags.drop, preset=flags.preset, seed=flags.seed, progress=progress
         )
-        results = {"programs": evaluator.measure(programs, unreadable=len(faults))}
+        results = {
+            "programs": evaluator.measure(programs, unreadable=len(faults), quick=flags.quick)
+        }
         if flags.validation:
-            results["real"] = evaluator.real()
+            results["real"] = evaluator.real(quick=flags.quick)
+    for name, result in results.items():
+        if result.copies is not None and result.program_distance is None:
+            console.note(
+                f"The set '{name}' and --training are not all in one language, so it has no "
+                "program_distance, and its copies are by geometry alone."
+            )
 
     if flags.neighbours and devices.is_writer():
         lines = (json.dumps(row._asdict()) + "\n" for row in sorted(results["programs"].neighbours))
