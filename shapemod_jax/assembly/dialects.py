@@ -4,8 +4,9 @@ Programs are held in the interleaved dialect, which `language.program_text` writ
 """
 
 import heapq
+import itertools
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 from shapemod_jax.assembly import rules
 from shapemod_jax.assembly.commands import BBOX, COMMANDS, CUBOID, MOVES
@@ -23,10 +24,9 @@ _CLASSIC_ARITY = {c.name: len(c.parameters) + 1 for c in COMMANDS if not c.opens
 
 def parse_program(text: str, name: str, library: Library) -> Program:
     """Reads and checks a program. The numbers of arguments tell the dialects apart."""
-    sections = [
-        section._replace(statements=[_normalise(s, library) for s in section.statements])
-        for section in program_text.parse_sections(text, library)
-    ]
+    sections = program_text.parse_sections(text, library)
+    for _, _, statements in sections:
+        statements[:] = [_normalise(statement, library) for statement in statements]
     classic = any(_is_classic(s) for section in sections for s in section.statements)
     if classic:
         sections = [_interleave(section) for section in sections]
@@ -36,7 +36,8 @@ def parse_program(text: str, name: str, library: Library) -> Program:
     rules.check(sections, lines)
     if classic:
         subprograms = tuple(
-            sub._replace(calls=tuple(map(flip_floor, sub.calls))) for sub in program.subprograms
+            SubProgram(sub.name, sub.header, tuple(map(flip_floor, sub.calls)))
+            for sub in program.subprograms
         )
         return Program(name, subprograms, library)
     return program
@@ -53,9 +54,14 @@ def flip_floor(line: Call) -> Call:
     """Takes a line's values from one dialect to the other: `y2` on the bbox is `1 - y2`."""
     if line.function != "attach" or line.arguments[0] != BBOX:
         return line
-    *before, y2, z2 = line.arguments
-    flipped = round(1 - y2, 9) if isinstance(y2, float) else 1 - y2
-    return Call("attach", (*before, flipped, z2))
+    target, x1, y1, z1, x2, y2, z2 = line.arguments
+    flipped = _flipped(y2) if isinstance(y2, float) else 1 - y2
+    return Call("attach", (target, x1, y1, z1, x2, flipped, z2))
+
+
+@lru_cache(maxsize=2**12)
+def _flipped(share: float) -> float:
+    return round(1 - share, 9)
 
 
 def _classic_lines(language: Language, subprogram: SubProgram) -> Iterator[str]:
@@ -104,7 +110,7 @@ def _interleave(section: Section) -> Section:
     blocks = [[statement] for statement in declared]
     index = {name: i for i, s in reversed(list(enumerate(declared))) for name in s.results}
     needs: list[dict[int, int]] = [{} for _ in blocks]  # The line that names each needed block.
-    line = section.line
+    line, is_in_order = section.line, True
     try:
         for statement in section.statements:
             line = statement.line
@@ -112,18 +118,22 @@ def _interleave(section: Section) -> Section:
                 continue
             if not _is_classic(statement):
                 raise InputError(_not_classic(statement))
-            subject, *arguments = statement.arguments
+            subject, arguments = statement.arguments[0], statement.arguments[1:]
             block = index[syntax.resolve(subject, index, "cuboid")]
             if subject.casefold() == BBOX:
                 raise InputError("the bbox cannot be moved or copied")
-            blocks[block].append(Statement(line, statement.function, tuple(arguments), ()))
+            blocks[block].append(Statement(line, statement.function, arguments, ()))
             for target in arguments[: MOVES.get(statement.function, 0)]:
-                needs[block].setdefault(index[syntax.resolve(target, index, "cuboid")], line)
+                needed = index[syntax.resolve(target, index, "cuboid")]
+                needs[block].setdefault(needed, line)
+                is_in_order &= needed < block
     except InputError as error:
         error.line = line
         raise
-    order = _after_needs(needs, [", ".join(statement.results) for statement in declared])
-    return section._replace(statements=[statement for i in order for statement in blocks[i]])
+    if not is_in_order:
+        order = _after_needs(needs, [", ".join(statement.results) for statement in declared])
+        blocks = [blocks[block] for block in order]
+    return Section(section.name, section.line, list(itertools.chain.from_iterable(blocks)))
 
 
 def _not_classic(statement: Statement) -> str:

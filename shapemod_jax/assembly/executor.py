@@ -38,9 +38,9 @@ def run(shape: Packed) -> Boxes:
         box = _place_row(placed, floats[index], devices.take(rows, index))
         return jax.tree.map(lambda table, row: table.at[index].set(row), placed, box), None
 
-    unplaced = Boxes(
-        jnp.zeros((count, 3)), jnp.ones((count, 3)), jnp.tile(jnp.eye(3), (count, 1, 1))
-    )
+    # Made from the floats, so that `vmap` sees at once that it varies, and traces the loop less.
+    zeros = 0 * jax.lax.stop_gradient(floats[:, SIZE])
+    unplaced = Boxes(zeros, zeros + 1, zeros[:, None] + jnp.eye(3)[None])
     placed, _ = jax.lax.scan(add, unplaced, jnp.arange(count))
     frames = floats[:, FRAME]
     return jax.vmap(lambda path: _descend(path, placed, frames, rows.reflected))(shape.paths)

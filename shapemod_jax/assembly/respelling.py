@@ -5,24 +5,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from shapemod_jax.assembly import rows
-from shapemod_jax.assembly.commands import MOVES, opposite
-from shapemod_jax.geometry.boxes import Boxes, corner_distances
+from shapemod_jax.assembly.commands import MOVES, REFLECT, TRANSLATE, opposite
+from shapemod_jax.geometry.boxes import corner_distances
 from shapemod_jax.language.library import Call
 from shapemod_jax.language.program import Block, SubProgram
 from shapemod_jax.scoring.lines import SpelledSubProgram, Spelling, as_written
 from shapemod_jax.scoring.objective import ROUNDING
-from shapemod_jax.shapes.execution import execute_tables
+from shapemod_jax.shapes import packing
+from shapemod_jax.shapes.execution import execute_joined
 from shapemod_jax.shapes.language import PartTable, ShapeLanguage
+
+_COPIES = (REFLECT.name, TRANSLATE.name)
+_TOGETHER = 16384  # Sub-programs whose tables are kept at one time.
 
 
 def respell(block: Block) -> Block | None:
     """The block with its two attachments swapped, if it has two."""
-    cuboid, *lines = block
-    match [line for line in lines if line.function in MOVES]:
-        case [first, second]:
-            return (cuboid, second, first, *lines[2:])
-        case [Call("squeeze", (first, second, face, u, v))]:
-            return (cuboid, Call("squeeze", (second, first, opposite(face), u, v)), *lines[1:])
+    # Moves come straight after the cuboid, and before any copies.
+    if len(block) > 1 and block[1].function == "squeeze":
+        first, second, face, u, v = block[1].arguments
+        return (block[0], Call("squeeze", (second, first, opposite(face), u, v)), *block[2:])
+    if len(block) > 2 and block[2].function == "attach":
+        return (block[0], block[2], block[1], *block[3:])
     return None
 
 
@@ -31,6 +35,14 @@ def with_respellings(
 ) -> list[SpelledSubProgram]:
     """Hands sub-programs without macros to discovery, with their valid respellings."""
     written = [as_written(subprogram, language) for subprogram in subprograms]
+    for start in range(0, len(written), _TOGETHER):
+        _add_respellings(written[start : start + _TOGETHER], tolerance, language)
+    return written
+
+
+def _add_respellings(
+    written: Sequence[SpelledSubProgram], tolerance: float, language: ShapeLanguage
+) -> None:
     trials, tables = [], []
     for subprogram in written:
         blocks = [spellings[0].lines for spellings in subprogram.spellings]
@@ -39,15 +51,14 @@ def with_respellings(
             trials += [(subprogram.spellings[i], other) for i, other in others.items()]
             tables.append(_side_by_side(language, subprogram.context, blocks, others))
     if not trials:
-        return written
+        return
 
-    leaves = Boxes(*map(np.concatenate, zip(*execute_tables(tables), strict=True)))
+    leaves = execute_joined(packing.join(tables))
     moved = corner_distances(leaves.select(np.s_[0::2]), leaves.select(np.s_[1::2])).max(axis=1)
     for (spellings, other), deviation in zip(trials, moved.tolist(), strict=True):
         if deviation <= tolerance + ROUNDING:
             # Never quite zero, so that asking for exact calls gives the written spelling.
             spellings.append(Spelling(other, deviation + ROUNDING))
-    return written
 
 
 def _side_by_side(
@@ -58,9 +69,11 @@ def _side_by_side(
 ) -> PartTable:
     """Lays the blocks out without their copies. The leaves are pairs: written, then respelled."""
     table = PartTable(language)
-    extra = [(other[0]._replace(results=("",)), *other[1:]) for other in others.values()]
-    moved = [(block[0], *(x for x in block if x.function in MOVES)) for block in (*blocks, *extra)]
-    rows.add_rows(table, "", frame, moved)
+    lines = [line for block in blocks for line in block if line.function not in _COPIES]
+    for cuboid, *rest in others.values():
+        lines.append(Call(cuboid.function, cuboid.arguments, ("",)))
+        lines += [line for line in rest if line.function in MOVES]
+    rows.add_rows(table, "", frame, lines)
     for row, index in enumerate(others, start=len(blocks)):
         table.paths.extend([(index,), (row,)])
     return table

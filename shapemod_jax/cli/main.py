@@ -1,6 +1,8 @@
 """Picks a command, parses its flags, and turns errors into messages."""
 
+import atexit
 import difflib
+import gc
 import importlib
 import os
 import pkgutil
@@ -31,6 +33,7 @@ def run(*command: str) -> None:
         absl_flags.FLAGS([argv[0], "--verbosity=-1"])  # Warnings only, from Orbax too.
         return [*command, *argv[1:]]
 
+    atexit.register(gc.freeze)  # Python's last collections would walk all that JAX has traced.
     app.run(partial(main, owns_process=True), flags_parser=leave_flags_to_the_command)
 
 

@@ -4,7 +4,8 @@ import gc
 import logging
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -64,6 +65,18 @@ def start(flags: FlagValues, *, owns_process: bool = False) -> None:
         raise InputError("--local_device_ids needs --coordinator or --distributed")
     if owns_process and "distributed" in flags:
         termination.handle()
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For work that makes millions of tuples and few cycles, which it would walk in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def together(command: Callable[[], Outcome]) -> Outcome:

@@ -4,8 +4,10 @@ A subfolder, such as a run's `programs/`, is read as a whole. When it is written
 that are left over from last time have to go, and the user's have to stay.
 """
 
+import contextlib
 import hashlib
 import json
+import os
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
@@ -36,19 +38,28 @@ def unedited(folder: Path, listed: Mapping[str, str], within: Collection[str]) -
     """Those listed files of some subfolders that are still as we wrote them."""
     # Paths come from the folder and not from the manifest, which so cannot point elsewhere.
     files = _files(folder, within if listed else ())
-    return [file for name, file in files if name in listed and listed[name] == _digest(file)]
+    return [Path(file) for name, file in files if name in listed and listed[name] == _digest(file)]
 
 
 def subfolders(folder: Path) -> set[str]:
     return {entry.name for entry in folder.iterdir() if entry.is_dir()}
 
 
-def _files(folder: Path, within: Collection[str]) -> Iterator[tuple[str, Path]]:
-    for subfolder in within:
-        for file in filter(Path.is_file, (folder / subfolder).rglob("*")):
-            yield file.relative_to(folder).as_posix(), file
+def _files(folder: Path, within: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Relative and whole paths, as strings: making a `Path` costs as much as reading a program."""
+    waiting = [(name, os.fspath(folder / name)) for name in within if (folder / name).is_dir()]
+    for name, path in waiting:  # The list grows as folders are found.
+        with contextlib.suppress(PermissionError), os.scandir(path) as entries:
+            for entry in entries:
+                if entry.is_dir(follow_symlinks=False):
+                    waiting.append((f"{name}/{entry.name}", entry.path))
+                elif entry.is_file():
+                    yield f"{name}/{entry.name}", entry.path
 
 
-def _digest(file: Path) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+def _digest(file: str) -> str:
+    digest = hashlib.sha256()
+    with open(file, "rb", buffering=0) as stream:  # noqa: PTH123
+        while chunk := stream.read(2**16):
+            digest.update(chunk)
+    return digest.hexdigest()[:16]

@@ -91,9 +91,10 @@ def check_free(path: PathLike, *, overwrite: bool = False, names: Iterable[str] 
     check_local(path)
     path = Path(path)
     with writing(path):
-        for file in (path, *(path / name for name in names)):
-            _check_is_no_input(file)
+        _check_is_no_input(path)
         if path.is_dir():
+            for name in names:
+                _check_is_no_input(path / name)
             taken = any(not e.name.startswith((_STAGE, locks.LOCK)) for e in path.iterdir())
         else:
             taken = path.exists()

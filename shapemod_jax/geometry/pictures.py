@@ -2,13 +2,13 @@
 
 import io
 import math
-import sys
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image, ImageDraw, ImageFont
 
+from shapemod_jax.geometry import facets
 from shapemod_jax.geometry.boxes import QUADS, Boxes
 
 _PAPER = (255, 255, 255)
@@ -20,6 +20,7 @@ OVERSAMPLING = 2
 _MARGIN = 0.05  # Of the picture's side.
 _EDGE_SHADE = 0.42
 _SHOW_THROUGH = 0.4  # How strongly a hidden highlighted part tints what hides it.
+_MOST_BIAS = 0.1  # Of a face's depth, in pixels.
 _CAPTION_HEIGHT = 18
 
 _YAW, _PITCH = math.radians(32), math.radians(22)
@@ -56,14 +57,20 @@ def render(
     if highlight is not None and (chosen := list(highlight)):
         marked[np.array(chosen)] = True
 
-    canvas = _Canvas(side)
-    canvas.draw_boxes(corners[marked], _ACCENT)
-    accents, covered = canvas.pixels.copy(), np.isfinite(canvas.depth)
-    canvas.draw_boxes(corners[~marked], _PLAIN)
-    canvas.draw_points(cloud)
-    image = _image(canvas.pixels)
-    if marked.any():
-        image = Image.blend(image, _image(np.where(covered, accents, canvas.pixels)), _SHOW_THROUGH)
+    faces, colours, box = _visible_faces(corners, marked)
+    canvas = np.full((side, side), facets.EMPTY)
+    accents = None
+    if marked[box].any():
+        facets.paint(canvas, faces[marked[box]], colours[marked[box]])
+        accents = canvas.copy()
+    if not marked[box].all():
+        facets.paint(canvas, faces[~marked[box]], colours[~marked[box]])
+    if len(cloud):
+        _draw_points(canvas, cloud)
+    image = _image(canvas)
+    if accents is not None:
+        np.copyto(canvas, accents, where=accents != facets.EMPTY)
+        image = Image.blend(image, _image(canvas), _SHOW_THROUGH)
     return image.reduce(OVERSAMPLING)
 
 
@@ -100,57 +107,34 @@ def png_bytes(image: Image.Image) -> bytes:
     return file.getvalue()
 
 
-class _Canvas:
-    """A colour, packed in one word, and a depth for each pixel. Positions are in pixels."""
+def _visible_faces(corners: np.ndarray, marked: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The faces that are turned to the camera, their colours, and the box that each is of."""
+    faces = corners[:, QUADS].reshape(-1, 4, 3)
+    box = np.arange(len(corners)).repeat(len(QUADS))
+    normals = np.cross(faces[:, 1] - faces[:, 0], faces[:, 3] - faces[:, 0])
+    # A mirrored box winds its faces the other way, so point the normals out by position.
+    outward = faces.mean(axis=1) - corners.mean(axis=1)[box]
+    normals *= np.sign((normals * outward).sum(axis=1, keepdims=True))
+    seen = np.flatnonzero(normals[:, 2] < -1e-3)
+    seen = seen[np.argsort(~marked[box[seen]], kind="stable")]
+    faces, normals, box = faces[seen], normals[seen], box[seen]
+    # Faces in one plane go to the first of them, without speckle.
+    faces[..., 2] += np.linspace(0, _MOST_BIAS, len(faces))[:, None]
+    shades = 0.72 + 0.3 * (normals @ LIGHT) / np.linalg.norm(normals, axis=1)
+    shades = np.outer(shades.clip(max=1), (1, _EDGE_SHADE))
+    colours = np.where(marked[box, None], _ACCENT, _PLAIN)
+    return faces, _packed(shades[..., None] * colours[:, None]), box
 
-    def __init__(self, side: int):
-        self.side = side
-        self.pixels = np.full((side, side), _packed(_PAPER))
-        self.depth = np.full((side, side), np.inf, np.float32)
 
-    def draw_boxes(self, corners: np.ndarray, colour: Sequence[int]) -> None:
-        faces = corners[:, QUADS].reshape(-1, 4, 3)
-        normals = np.cross(faces[:, 1] - faces[:, 0], faces[:, 3] - faces[:, 0])
-        # A mirrored box winds its faces the other way, so point the normals out by position.
-        outward = faces.mean(axis=1) - corners.mean(axis=1).repeat(len(QUADS), axis=0)
-        normals *= np.sign((normals * outward).sum(axis=1, keepdims=True))
-        seen = normals[:, 2] < -1e-3
-        for face, normal in zip(faces[seen], normals[seen], strict=True):
-            shade = 0.72 + 0.3 * (normal @ LIGHT) / np.linalg.norm(normal)
-            self._draw_face(face, np.multiply(colour, min(shade, 1)))
-
-    def draw_points(self, points: np.ndarray) -> None:
-        """Draws dots a little in front of their places, so that those on a surface show."""
-        offsets = np.arange(max(self.side // 130, 2))
-        corners = (points[:, :2] - offsets.mean()).astype(int)
-        x = (corners[:, 0, None, None] + offsets[None, None, :]).clip(0, self.side - 1)
-        y = (corners[:, 1, None, None] + offsets[None, :, None]).clip(0, self.side - 1)
-        x, y = np.broadcast_arrays(x, y)
-        seen = points[:, 2, None, None] - 0.02 * self.side < self.depth[y, x]
-        self.pixels[y[seen], x[seen]] = _packed(_POINT)
-
-    def _draw_face(self, face: np.ndarray, colour: np.ndarray) -> None:
-        """Fills a parallelogram and darkens its rim."""
-        left, top = np.floor(face[:, :2].min(axis=0)).astype(int).clip(0).tolist()
-        right, bottom = np.ceil(face[:, :2].max(axis=0)).astype(int).clip(0, self.side).tolist()
-        centre_x, centre_y, centre_z = face.mean(axis=0).tolist()
-        x = np.arange(left, right, dtype=np.float32)[None, :] + (0.5 - centre_x)
-        y = np.arange(top, bottom, dtype=np.float32)[:, None] + (0.5 - centre_y)
-        (ax, ay, az), (bx, by, bz) = (face[[1, 3]] - face[0]).tolist()
-        area = ax * by - ay * bx
-        s = x * (by / area) - y * (bx / area)  # The face's own coordinates, from -1/2 to 1/2.
-        t = y * (ax / area) - x * (ay / area)
-        inset = np.minimum(
-            (0.5 - abs(s)) * (abs(area) / math.hypot(bx, by)),
-            (0.5 - abs(t)) * (abs(area) / math.hypot(ax, ay)),
-        )
-        depth = s * az + t * bz + centre_z
-        window = np.s_[top:bottom, left:right]
-        # The margin gives faces in one plane to the first of them, without speckle.
-        nearer = (inset >= 0) & (depth < self.depth[window] - 0.02)
-        np.copyto(self.depth[window], depth, where=nearer)
-        np.copyto(self.pixels[window], _packed(colour), where=nearer)
-        np.copyto(self.pixels[window], _packed(colour * _EDGE_SHADE), where=nearer & (inset < 1))
+def _draw_points(canvas: np.ndarray, points: np.ndarray) -> None:
+    """Draws dots a little in front of their places, so that those on a surface show."""
+    side = len(canvas)
+    offsets = np.arange(max(side // 130, 2))
+    corners = (points[:, :2] - offsets.mean()).astype(int)
+    x = (corners[:, 0, None, None] + offsets[None, None, :]).clip(0, side - 1)
+    y = (corners[:, 1, None, None] + offsets[None, :, None]).clip(0, side - 1)
+    dots = facets.at_depth(points[:, 2, None, None] - 0.02 * side) + _packed(_POINT)
+    np.minimum.at(canvas, (y, x), dots)
 
 
 def project(corners: np.ndarray, cloud: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
@@ -165,10 +149,10 @@ def project(corners: np.ndarray, cloud: np.ndarray, side: int) -> tuple[np.ndarr
     return corners * scale + shift, cloud * scale + shift
 
 
-def _packed(colour: Iterable[float]) -> np.uint32:
-    red, green, blue = map(int, colour)
-    return np.uint32(int.from_bytes(bytes((red, green, blue, 255)), sys.byteorder))
+def _packed(colours: ArrayLike) -> np.ndarray:
+    """From red, green and blue along the last axis."""
+    return np.asarray(np.asarray(colours, np.int64) @ (1, 2**8, 2**16))
 
 
-def _image(pixels: np.ndarray) -> Image.Image:
-    return Image.frombytes("RGB", pixels.shape, pixels.tobytes(), "raw", "RGBX")
+def _image(canvas: np.ndarray) -> Image.Image:
+    return Image.frombytes("RGB", canvas.shape, canvas.astype("<u4").tobytes(), "raw", "RGBX")

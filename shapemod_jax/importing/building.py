@@ -116,7 +116,7 @@ def _run(batch: Packed) -> Boxes:
 def _execute(blocks: Sequence[Block], bbox: Boxes) -> Boxes:
     """Every cuboid and copy that the blocks make, in the frame that the bbox stands in."""
     table = PartTable(SHAPE_ASSEMBLY)
-    rows = add_rows(table, "", bbox.size, blocks)
+    rows = add_rows(table, "", bbox.size, [line for block in blocks for line in block])
     table.paths.extend((row,) for row in rows)
     size = devices.bucket(len(rows), least=_LEAST_ROWS, growth=4)
     made = _run(packing.pack([table], packing.Capacity(size, size, 1)))

@@ -120,6 +120,19 @@ class Language:
         }
 
     @cached_property
+    def bounded_slots(self) -> dict[str, list[int]]:
+        """For each command and the context's, which of its arguments cannot be just any number."""
+        commands = (*self.commands, self.context.command) if self.context else self.commands
+        return {
+            command.name: [
+                slot
+                for slot, (_, type) in enumerate(command.parameters)
+                if type.positive or type.kind is Kind.COUNT
+            ]
+            for command in commands
+        }
+
+    @cached_property
     def context_floats(self) -> tuple[str, ...]:
         """How macros spell the context's floats, such as `bbox.w`."""
         if self.context is None:

@@ -43,6 +43,10 @@ class Macro:
     doc: str = ""
     helper: bool = False  # Only other macros call it, and the objective does not count it.
 
+    def __hash__(self) -> int:
+        # Caches ask often, and a body is slow to hash. A name and a docstring tell macros apart.
+        return hash((self.name, self.doc or self.body))
+
     @cached_property
     def results(self) -> tuple[str, ...]:
         return tuple(result for call in self.body for result in call.results)

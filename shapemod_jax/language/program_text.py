@@ -1,7 +1,7 @@
 """Reads and writes programs of any language: one call a line, in optional sections."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from shapemod_jax import limits
@@ -15,6 +15,8 @@ from shapemod_jax.language.syntax import Statement
 ROOT = "Program_0"  # The name of the only sub-program of a file without headers.
 
 _HEADER = re.compile(rf"assembly\s+({syntax.NAME})\s*\{{?", re.IGNORECASE)
+
+_FLOAT, _COUNT, _REFERENCE = Kind.FLOAT, Kind.COUNT, Kind.REFERENCE  # Enums are slow to look up.
 
 Lines = list[tuple[int, Call]]  # Calls to commands, each with the line that it came from.
 
@@ -90,9 +92,10 @@ def parse_sections(text: str, library: Library) -> list[Section]:
         raise InputError("this section is not closed by '}'", line=sections[-1].line)
     if not sections:
         raise InputError("the file holds no program", line=1)
-    meanings.check_records(text, (s.function for x in sections for s in x.statements), library)
+    if library.macros:
+        meanings.check_records(text, (s.function for x in sections for s in x.statements), library)
     join = library.language.join_lines
-    return [section._replace(statements=list(join(section.statements))) for section in sections]
+    return [Section(name, line, list(join(statements))) for name, line, statements in sections]
 
 
 def resolve_function(name: str, library: Library) -> str:
@@ -134,12 +137,18 @@ def _bind_section(section: Section, library: Library, room: int) -> tuple[SubPro
         context = SubProgram(section.name, header, ()).context
         for statement in statements:
             number = statement.line
-            name = resolve_function(statement.function, library)
-            calls.append(_bind(statement, library.functions[name], declared))
-            declared.update(calls[-1].results)
-            for line in library.expand(calls[-1], context):
-                _check_values(line, language.by_name[line.function])
-                lines.append((number, line))
+            function = library.functions.get(statement.function)
+            function = function or library.functions[resolve_function(statement.function, library)]
+            call = _bind(statement, function, declared)
+            calls.append(call)
+            declared.update(call.results)
+            if isinstance(function, Command):  # Reading has held its numbers to the limit.
+                _check_values(call, function, language.bounded_slots[function.name])
+                lines.append((number, call))
+            else:
+                for line in library.expand(call, context):
+                    _check_values(line, language.by_name[line.function], range(len(line.arguments)))
+                    lines.append((number, line))
             if len(lines) > room:
                 raise InputError(f"expands to more than the limit of {limits.LINES:,} lines")
     except InputError as error:
@@ -151,50 +160,63 @@ def _bind_section(section: Section, library: Library, room: int) -> tuple[SubPro
 def _bind_header(statements: Sequence[Statement], language: Language) -> Call:
     assert language.context is not None
     name, command = language.context
-    written = [(s.function, *s.results) for s in statements[:1]]
-    if [tuple(map(str.casefold, words)) for words in written] != [
-        (command.name.casefold(), name.casefold())
-    ]:
+    first = statements[0] if statements else Statement(0, "", (), ())
+    words = [first.function.casefold(), *map(str.casefold, first.results)]
+    if words != [command.name.casefold(), name.casefold()]:
         raise InputError(f"a sub-program must begin with '{name} = {command.name}(...)'")
-    header = _bind(statements[0]._replace(results=(name,)), command._replace(creates=True), set())
-    _check_values(header, command)
+    header = Call(command.name, _bind_arguments(first, command, ()), (name,))
+    _check_values(header, command, language.bounded_slots[command.name])
     return header
 
 
 def _bind(statement: Statement, function: Command | Macro, declared: set[str]) -> Call:
-    if isinstance(function, Macro) and function.helper:
+    if isinstance(function, Command):
+        count = int(function.creates)
+    elif function.helper:
         raise InputError(f"{function.name} is a helper, which only other macros can call")
+    else:
+        count = len(function.results)
+    arguments = _bind_arguments(statement, function, declared)
+    return Call(function.name, arguments, syntax.name_results(statement, count, declared))
+
+
+def _bind_arguments(
+    statement: Statement, function: Command | Macro, declared: Collection[str]
+) -> tuple[Value, ...]:
     if len(statement.arguments) != len(function.parameters):
         syntax.check_arity(statement, [parameter.name for parameter in function.parameters])
     arguments: list[Value] = []
     try:
-        for text, (_, type) in zip(statement.arguments, function.parameters, strict=True):
-            if type.kind is Kind.REFERENCE:
+        for text, parameter in zip(statement.arguments, function.parameters):  # noqa: B905
+            kind = parameter.type.kind
+            if kind is _FLOAT:
+                arguments.append(syntax.parse_number(text))
+            elif kind is _REFERENCE:
                 arguments.append(syntax.resolve(text, declared, "name"))
             else:
-                arguments.append(syntax.parse_literal(text, type))
+                arguments.append(syntax.parse_literal(text, parameter.type))
     except InputError as error:
         error.line = statement.line_of(len(arguments))
         raise
-    count = len(function.results) if isinstance(function, Macro) else int(function.creates)
-    return Call(function.name, tuple(arguments), syntax.name_results(statement, count, declared))
+    return tuple(arguments)
 
 
-def _check_values(line: Call, command: Command) -> None:
-    for (name, type), value in zip(command.parameters, line.arguments, strict=True):
+def _check_values(line: Call, command: Command, slots: Iterable[int]) -> None:
+    for slot in slots:
+        (name, type), value = command.parameters[slot], line.arguments[slot]
         if type.positive and value <= 0:
             raise InputError(f"{command.name}'s {name} must be positive, found {value:g}")
-        if type.kind is Kind.COUNT and (value > limits.COUNT or value != int(value)):
+        if type.kind is _COUNT and (value > limits.COUNT or value != int(value)):
             cause = f"must be a whole number within the limit of {limits.COUNT}, found {value:g}"
             raise InputError(f"{command.name}'s {name} {cause}")
-        if type.kind is Kind.FLOAT and abs(value) > limits.MAGNITUDE:
+        if type.kind is _FLOAT and abs(value) > limits.MAGNITUDE:
             raise InputError(f"{command.name}'s {name} is beyond the limit of {limits.MAGNITUDE:g}")
 
 
 def _check_blocks(lines: Lines, language: Language) -> None:
     blocks = length = 0
     for number, line in lines:
-        if language.by_name[line.function].opens:
+        if line.function in language.opening:
             blocks, length = blocks + 1, 0
         length += 1
         if not blocks:

@@ -1,8 +1,10 @@
 """The syntax that programs and libraries share: statements, literals and format marks."""
 
 import difflib
+import itertools
 import re
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from shapemod_jax import limits
@@ -59,8 +61,9 @@ def code_lines(text: str) -> Iterator[tuple[int, str]]:
     """Yields the numbered lines that hold code, without comments or indentation."""
     if not text.isascii():
         text = text.translate(_TYPOGRAPHY)
+    has_comments = "#" in text or "//" in text
     for number, line in enumerate(text.split("\n"), start=1):
-        code = line.partition("#")[0].partition("//")[0].strip()
+        code = (line.partition("#")[0].partition("//")[0] if has_comments else line).strip()
         if len(code) > limits.LINE_CHARACTERS:
             cause = f"the line is longer than the limit of {limits.LINE_CHARACTERS:,} characters"
             raise InputError(cause, line=number)
@@ -74,11 +77,12 @@ def parse_statement(number: int, code: str) -> Statement:
     if not match:
         cause = f"expected a call such as 'name = function(a, b)', found {quoted(code)}"
         raise InputError(cause, line=number)
-    results = split_list(match[1] or "")
+    names, function, arguments = match.groups()
+    results = split_list(names) if names else ()
     for result in results:
         if not result.isidentifier():
             raise InputError(f"{quoted(result)} is not a valid name", line=number)
-    return Statement(number, match[2], split_list(match[3]), results)
+    return Statement(number, function, split_list(arguments), results)
 
 
 def split_list(text: str) -> tuple[str, ...]:
@@ -99,6 +103,7 @@ def resolve(word: str, known: Collection[str], what: str) -> str:
     raise InputError(f"unknown {what} {quoted(word)}{hint}")
 
 
+@lru_cache(maxsize=2**15)  # Few numbers have only a few decimals.
 def parse_number(text: str) -> float:
     """Reads a finite number within the limit."""
     if not _NUMBER.fullmatch(text):
@@ -111,6 +116,10 @@ def parse_number(text: str) -> float:
 
 def parse_literal(text: str, type: Type) -> Value:
     """Reads a value of any type but a reference."""
+    if text in type.choices:
+        return text
+    if type.kind is Kind.BOOLEAN and text in ("True", "False"):
+        return text == "True"
     if type.kind is Kind.FLOAT:
         return parse_number(text)
     if type.kind is Kind.COUNT:
@@ -138,9 +147,11 @@ def check_arity(statement: Statement, names: Collection[str]) -> None:
 
 def name_results(statement: Statement, count: int, taken: Collection[str]) -> tuple[str, ...]:
     """The names of the objects that a call creates. Names that are left out are made up."""
+    if not (count or statement.results):
+        return ()
     if not statement.results:
         spare = (f"_{n}" for n in range(len(taken) + count) if f"_{n}" not in taken)
-        return tuple(next(spare) for _ in range(count))
+        return tuple(itertools.islice(spare, count))
     if len(statement.results) != count:
         cause = f"{statement.function} creates {count}, but {len(statement.results)} are named"
         raise InputError(cause)
@@ -152,13 +163,18 @@ def name_results(statement: Statement, count: int, taken: Collection[str]) -> tu
 
 def format_value(value: Value) -> str:
     """Writes an argument. A float keeps its decimal point, which tells it from a count."""
-    if not isinstance(value, float):
-        return str(value)
+    return _format_float(value) if isinstance(value, float) else str(value)
+
+
+@lru_cache(maxsize=2**15)
+def _format_float(value: float) -> str:
     text = format_number(value)
     return text if "." in text else f"{text}.0"
 
 
 def format_call(call: Call) -> str:
     """Writes one line."""
-    results = f"{', '.join(call.results)} = " if call.results else ""
-    return f"{results}{call.function}({', '.join(map(format_value, call.arguments))})"
+    function, arguments, results = call
+    written = [_format_float(a) if isinstance(a, float) else str(a) for a in arguments]
+    line = f"{function}({', '.join(written)})"
+    return f"{', '.join(results)} = {line}" if results else line

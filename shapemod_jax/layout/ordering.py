@@ -15,6 +15,8 @@ _MUCH_LARGER = 2.5
 
 def order(parts: Sequence[Placed[float]]) -> list[Placed[float]]:
     """Takes the part that waits least for the others, again and again; of equals, the lowest."""
+    if len(parts) == 1:
+        return list(parts)
     waits = [[0.0] * len(parts) for _ in parts]
     for i, j in itertools.combinations(range(len(parts)), 2):
         if touches(parts[i], parts[j]):
@@ -24,7 +26,7 @@ def order(parts: Sequence[Placed[float]]) -> list[Placed[float]]:
     left = sorted(range(len(parts)), key=lambda i: [round(s.low, 1) for s in parts[i].spans[1:]])
     ordered = []
     while left:
-        chosen = min(left, key=lambda i: sum(waits[i][j] for j in left))
+        chosen = min(left, key=lambda i: sum(map(waits[i].__getitem__, left)))
         left.remove(chosen)
         ordered.append(parts[chosen])
     return ordered
@@ -39,7 +41,7 @@ def _dependence(first: Placed[float], second: Placed[float]) -> tuple[float, boo
     sides = first.sides, second.sides
     volumes = list(map(math.prod, sides))
     for axis in 1, 0, 2:
-        if any(facing_gap(first, second, axis, end) is not None for end in (0, 1)):
+        if (facing_gap(first, second, axis, 0), facing_gap(first, second, axis, 1)) != (None, None):
             ratio = (volumes[0] / sides[0][axis]) / (volumes[1] / sides[1][axis])
             if max(ratio, 1 / ratio) > _MUCH_LARGER:
                 return _WEIGHTS[axis], ratio > 1

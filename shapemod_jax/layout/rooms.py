@@ -12,6 +12,8 @@ from shapemod_jax.language.library import Call
 from shapemod_jax.language.linear import Number
 from shapemod_jax.layout.commands import AGAINST, FILL, HIGH, LOW, PART, REFLECT, ROW, WALLS
 
+_AXIS_AND_END = {face: divmod(index, 2) for index, face in enumerate(FACES)}
+
 Length = TypeVar("Length", float, Number)
 
 
@@ -91,7 +93,7 @@ def room_of(
     ends, moved = list(bbox), [False, False]
     for wall in walls:
         face, name = wall.arguments
-        wall_axis, end = divmod(FACES.index(face), 2)
+        wall_axis, end = _AXIS_AND_END[face]
         if wall_axis == axis and name in earlier:  # The bbox's walls are these already.
             side = 1 - end if wall.function == AGAINST.name else end
             ends[end], moved[end] = earlier[name].extent(axis)[side], True
@@ -126,22 +128,30 @@ def lengths(hold: str, part: Span[float], room: Span[float]) -> tuple[float, flo
     below, above = part.low - room.low, room.high - part.high
     if hold == FILL:
         return below, above
-    return {LOW: below, HIGH: above}.get(hold, 0.5 * (below - above)), part.side
+    place = below if hold == LOW else above if hold == HIGH else 0.5 * (below - above)
+    return place, part.high - part.low
 
 
 def _place_block(
     block: Sequence[Call], bbox: Sequence[Span[Length]], earlier: Mapping[str, Placed[Length]]
 ) -> Placed[Length]:
-    part, *lines = block
-    walls = [line for line in lines if line.function in WALLS]
-    mirrors = sorted(AXES.index(c.arguments[0]) for c in lines if c.function == REFLECT.name)
-    repeats = {c.arguments[0]: c.arguments[1:] for c in lines if c.function == ROW.name}
+    (_, arguments, (name,)), *lines = block
+    walls: list[list[Call]] = [[], [], []]
+    mirrors, repeats = [], {}
+    for line in lines:
+        if line.function in WALLS:
+            walls[_AXIS_AND_END[line.arguments[0]][0]].append(line)
+        elif line.function == REFLECT.name:
+            mirrors.append(AXES.index(line.arguments[0]))
+        elif line.function == ROW.name:
+            repeats[AXES.index(line.arguments[0])] = line.arguments[1:]
     spans, rows = [], {}
     for axis in range(3):
-        hold, first, second = part.arguments[3 * axis : 3 * axis + 3]
-        room = room_of(walls, axis, bbox[axis], earlier, halved=hold == FILL and axis in mirrors)
+        hold, first, second = arguments[3 * axis : 3 * axis + 3]
+        halved = hold == FILL and axis in mirrors
+        room = room_of(walls[axis], axis, bbox[axis], earlier, halved=halved)
         spans.append(held(hold, first, second, room))
-        count, gap = repeats.get(AXES[axis], (1, 0.0))
+        count, gap = repeats.get(axis, (1, 0.0))
         if count != 1:
             rows[axis] = Row(count, room.high - gap - spans[axis].high)
-    return Placed(part.results[0], block, part.arguments[::3], spans, rows, mirrors)
+    return Placed(name, block, arguments[::3], spans, rows, sorted(mirrors))

@@ -17,6 +17,8 @@ WIDTH = 9
 HINGES, MIRRORED = slice(0, 3), slice(3, 6)
 _UNHINGED = HINGE.choices.index(MID)
 
+_PartsOf = Callable[[str, Sequence[Number]], Iterable[rooms.Placed]]
+
 
 def tabulate(program: Program) -> PartTable:
     """Lists a program's rows and leaves. Leaves come in the order of the lines, depth first.
@@ -34,24 +36,24 @@ def tabulate(program: Program) -> PartTable:
     return tabulate_parts(program, parts_of)
 
 
-def tabulate_parts(
-    program: Program, parts_of: Callable[[str, Sequence[Number]], Iterable[rooms.Placed]]
-) -> PartTable:
+def tabulate_parts(program: Program, parts_of: _PartsOf) -> PartTable:
     """`tabulate`, given the parts within each name and bbox. A leaf has none."""
-    table = PartTable(language_of(program))
-
-    def leaf_paths(name: str, bbox: Sequence[Number]) -> list[tuple[int, ...]]:
-        paths = []
-        for part in parts_of(name, bbox):
-            sides = part.sides
-            instances = _add_rows(table, name, part, sides)
-            below = leaf_paths(part.name, sides) or [()]
-            paths += [(row, *path) for row in instances for path in below]
-        return paths
-
-    root = program.subprograms[0]
-    table.paths += leaf_paths(root.name, root.context)
+    table, root = PartTable(language_of(program)), program.subprograms[0]
+    table.paths += _add_parts(table, parts_of, root.name, root.context)
     return table
+
+
+def _add_parts(
+    table: PartTable, parts_of: _PartsOf, name: str, bbox: Sequence[Number]
+) -> list[tuple[int, ...]]:
+    """Appends the rows within a name, and returns the paths from there to leaves."""
+    paths = []
+    for part in parts_of(name, bbox):
+        sides = part.sides
+        instances = _add_rows(table, name, part, sides)
+        below = _add_parts(table, parts_of, part.name, sides) or [()]
+        paths += [(row, *path) for row in instances for path in below]
+    return paths
 
 
 def _add_rows(

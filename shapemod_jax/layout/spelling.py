@@ -6,6 +6,7 @@ long, and keeps its thickness if it is short.
 """
 
 import itertools
+import operator
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -37,15 +38,16 @@ _NEAR_THE_TOP = 0.2  # Heights are measured from the floor, except in this share
 _MOST_SPELLINGS = 6
 _DECIMALS, _ROUNDING = 4, 1.6e-4
 _UP = 1
+_ENDS = {FILL: (0, 1), LOW: (0,), HIGH: (1,), MID: (0, 1)}  # The walls that a hold measures from.
+_REFLECTIONS = [Call(REFLECT.name, (axis,)) for axis in AXES]
 
 
 class _Choice(NamedTuple):
     """One way to place a part on one axis."""
 
     walls: tuple[Call, ...]
-    hold: str
-    lengths: tuple[float, float]
-    row_gap: float
+    arguments: tuple[str, float, float]  # The hold and its two lengths, as they are written.
+    row: tuple[Call, ...] = ()
 
 
 def spellings(
@@ -56,15 +58,21 @@ def spellings(
 ) -> list[Block]:
     """A part's valid blocks, the most natural first. Its holds are ignored; its tilts are kept."""
     neighbours = [other for other in earlier.values() if touches(part, other)]
-    bears = _UP not in part.rows and any(
-        facing_gap(other, part, _UP, end) is not None for other in later for end in (0, 1)
-    )
-    choices = [_choices(part, axis, neighbours, earlier, bbox, bears=bears) for axis in range(3)]
-    if sum(map(len, choices)) == 3:
-        return [_block(part, [only for [only] in choices])]
-    numbered = itertools.product(*(range(len(options)) for options in choices))
-    best = sorted(numbered, key=sum)[:_MOST_SPELLINGS]
-    return [_block(part, list(map(list.__getitem__, choices, picks))) for picks in best]
+    choices = [_choices(part, axis, neighbours, earlier, later, bbox[axis]) for axis in range(3)]
+    if len(choices[0]) == len(choices[1]) == len(choices[2]) == 1:
+        best = [(0, 0, 0)]
+    else:
+        numbered = itertools.product(*map(range, map(len, choices)))
+        best = sorted(numbered, key=sum)[:_MOST_SPELLINGS]
+    reflections = tuple([_REFLECTIONS[axis] for axis in part.mirrors])
+    tilts = tuple([line for line in part.lines if line.function in TILTS])
+    blocks = []
+    for picks in best:
+        x, y, z = map(operator.getitem, choices, picks)
+        opening = Call(PART.name, x.arguments + y.arguments + z.arguments, (part.name,))
+        walls = x.walls + y.walls + z.walls
+        blocks.append((opening, *x.row, *y.row, *z.row, *reflections, *walls, *tilts))
+    return blocks
 
 
 def touches(part: Placed[float], other: Placed[float]) -> bool:
@@ -78,7 +86,7 @@ def touches(part: Placed[float], other: Placed[float]) -> bool:
 def overlap(part: Placed[float], other: Placed[float], axis: int) -> float:
     """The length that two parts share on an axis, or minus the gap. Mirror images count."""
     (low, high), (start, end) = part.extent(axis), other.extent(axis)
-    shared = min(high, end) - max(low, start)
+    shared = (high if high < end else end) - (low if low > start else start)
     if axis in part.mirrors or axis in other.mirrors:
         return max(shared, min(high, -start) - max(low, -end))
     return shared
@@ -102,76 +110,91 @@ def _choices(
     axis: int,
     neighbours: Sequence[Placed[float]],
     earlier: Mapping[str, Placed[float]],
-    bbox: Sequence[Span[float]],
-    *,
-    bears: bool,
+    later: Sequence[Placed[float]],
+    bbox: Span[float],
 ) -> list[_Choice]:
-    """The valid choices on one axis. `bears` says that a later part stands on or under it."""
+    """The valid choices on one axis."""
     span, is_mirrored = part.spans[axis], axis in part.mirrors
-
-    def room_for(walls: Sequence[Call], hold: str) -> Span[float]:
-        return rooms.room_of(walls, axis, bbox[axis], earlier, halved=is_mirrored and hold == FILL)
-
-    def choice(walls: Sequence[Call], hold: str) -> _Choice:
-        room = room_for(walls, hold)
-        row_gap = room.high - part.extent(axis).high
-        return _Choice(tuple(walls), hold, rooms.lengths(hold, span, room), row_gap)
-
-    found = _walls(part, axis, neighbours, bbox[axis]) if neighbours else [[], []]
-    walls = [options[0] for options in found if options]
+    side = span.high - span.low
+    found = _walls(part, axis, neighbours, bbox) if neighbours else ([], [])
+    walls = (*found[0][:1], *found[1][:1])
+    room = rooms.room_of(walls, axis, bbox, earlier, halved=False)
     if axis in part.rows:
-        return [choice(walls, LOW)]
-    share = span.side / max(room_for(walls, FILL).side, 1e-9)
+        gap = _written(room.high - part.extent(axis).high)
+        row = Call(ROW.name, (AXES[axis], part.rows[axis].parts, gap))
+        return [_Choice(walls, _arguments(LOW, span, room), (row,))]
+
+    to_fill = rooms.room_of(walls, axis, bbox, earlier, halved=True) if is_mirrored else room
+    share = side / max(to_fill.high - to_fill.low, 1e-9)
     joined = [bool(options) and options[0].function == AGAINST.name for options in found]
-    holds = _holds(span, room_for(walls, LOW), share, joined, axis, is_mirrored, bears)
-    if not walls and share > _STRETCHY and _would_part(holds, neighbours, axis):
-        holds = [FILL]
-    if walls and span.side < _THIN and FILL in holds:
+    holds = _holds(part, axis, room, share, joined, later)
+    if not walls:
+        if neighbours and share > _STRETCHY and _would_part(holds, neighbours, axis):
+            holds = [FILL]
+        return [_Choice((), _arguments(h, span, to_fill if h == FILL else room)) for h in holds]
+    if side < _THIN and FILL in holds:
         # Between walls, a board's thickness would be what others leave, and could come to nothing.
         holds = [HIGH if joined == [False, True] or not found[0] else LOW]
+
     choices = []
     for hold in holds:
-        ends = {FILL: (0, 1), LOW: (0,), HIGH: (1,), MID: (0, 1)}[hold]
-        for chosen in itertools.product(*(found[end] for end in ends if found[end])):
-            choices.append(choice(chosen, hold))
+        options = list(itertools.product(*[found[end] for end in _ENDS[hold] if found[end]]))
         # A wall that is all but the bbox's says little, and one that is only flush holds nothing.
         needed = [
             wall
-            for wall in choices[-1].walls
-            if room_for([wall], LOW).side < bbox[axis].side - 2 * TOUCH
-            and (wall.function == AGAINST.name or hold in (LOW, HIGH) or axis == _UP)
+            for wall in options[-1]
+            if (wall.function == AGAINST.name or hold in (LOW, HIGH) or axis == _UP)
+            and rooms.room_of([wall], axis, bbox, earlier, halved=False).side
+            < bbox.side - 2 * TOUCH
         ]
-        if len(needed) < len(choices[-1].walls):
-            choices.append(choice(needed, hold))
-    return list(dict.fromkeys(choices))
+        if len(needed) < len(options[-1]):
+            options.append(tuple(needed))
+        for chosen in options:
+            room = rooms.room_of(chosen, axis, bbox, earlier, halved=is_mirrored and hold == FILL)
+            choices.append(_Choice(chosen, _arguments(hold, span, room)))
+    return choices
+
+
+def _arguments(hold: str, span: Span[float], room: Span[float]) -> tuple[str, float, float]:
+    first, second = rooms.lengths(hold, span, room)
+    return hold, _written(first), _written(second)
+
+
+def _written(length: float) -> float:
+    return round(length, _DECIMALS) if abs(length) > _ROUNDING else 0.0
 
 
 def _holds(
-    span: Span[float],
+    part: Placed[float],
+    axis: int,
     room: Span[float],
     share: float,
     joined: Sequence[bool],
-    axis: int,
-    is_mirrored: bool,
-    bears: bool,
+    later: Sequence[Placed[float]],
 ) -> list[str]:
     """The valid holds, best first. `joined` says which ends are against another part."""
-    below, above = span.low - room.low, room.high - span.high
-    is_wedged = all(joined) or (any(joined) and max(below, above) <= TOUCH)
-    if is_wedged or share > _LONG:
+    if share > _LONG:
+        return [FILL]
+    below, above = part.spans[axis].low - room.low, room.high - part.spans[axis].high
+    if all(joined) or (any(joined) and max(below, above) <= TOUCH):
         return [FILL]
     if any(joined):
         rigid = [LOW if joined[0] else HIGH]
-    elif is_mirrored:
+    elif axis in part.mirrors:
         rigid = [LOW]
     else:
         is_low = below <= above or (axis == _UP and above > _NEAR_THE_TOP * room.side)
         rigid = [LOW if is_low else HIGH]
         if abs(below - above) <= TOUCH < min(below, above) + TOUCH / 2:
-            rigid = [MID] if axis != _UP else rigid if bears else [*rigid, MID]
+            rigid = [MID] if axis != _UP else rigid if _bears(part, later) else [*rigid, MID]
     if share > _RATHER_LONG:
         return [FILL, *rigid]
     return [*rigid, FILL] if share > _SHORT else rigid
+
+
+def _bears(part: Placed[float], later: Sequence[Placed[float]]) -> bool:
+    """Whether a later part stands on or under this one."""
+    return any(facing_gap(other, part, _UP, end) is not None for other in later for end in (0, 1))
 
 
 def _would_part(holds: Sequence[str], neighbours: Sequence[Placed[float]], axis: int) -> bool:
@@ -182,15 +205,16 @@ def _would_part(holds: Sequence[str], neighbours: Sequence[Placed[float]], axis:
 
 def _walls(
     part: Placed[float], axis: int, neighbours: Sequence[Placed[float]], bbox: Span[float]
-) -> list[list[Call]]:
+) -> Sequence[list[Call]]:
     """For each end of a part, the lines that could bring its wall nearer, nearest first."""
     found: list[list[Call]] = []
     for end in 0, 1:
         candidates = _against(part, axis, end, neighbours, bbox)
         command = AGAINST if candidates else FLUSH
         candidates = candidates or _flush(part, axis, end, neighbours, bbox)
-        face = FACES[2 * axis + end]
-        found.append([Call(command.name, (face, other.name)) for other in candidates[:2]])
+        found.append([])
+        for other in candidates[:2]:
+            found[end].append(Call(command.name, (FACES[2 * axis + end], other.name)))
         if not end and candidates and rooms.is_between_pair(candidates[0], axis, end):
             # The other wall moves with this one, unless some part stands in between.
             inner = [other for other in neighbours if axis not in other.mirrors]
@@ -203,15 +227,14 @@ def _against(
     part: Placed[float], axis: int, end: int, others: Sequence[Placed[float]], bbox: Span[float]
 ) -> list[Placed[float]]:
     """The parts that one end stands against, nearest first."""
-    gaps = [(facing_gap(part, other, axis, end), other) for other in others]
-    near = [
-        (abs(gap), other)
-        for gap, other in gaps
-        if gap is not None
-        and gap >= -_SHALLOW
-        and bbox.low < other.extent(axis)[1 - end] < bbox.high
-    ]
-    return _nearest(near)
+    here, near = part.extent(axis)[end], []
+    for other in others:
+        facing = other.extent(axis)[1 - end]
+        if -_SHALLOW <= (facing - here if end else here - facing) <= TOUCH:
+            gap = facing_gap(part, other, axis, end)
+            if gap is not None and bbox.low < facing < bbox.high:
+                near.append((abs(gap), other))
+    return _nearest(near) if near else []
 
 
 def _flush(
@@ -219,37 +242,21 @@ def _flush(
 ) -> list[Placed[float]]:
     """The parts that one end lines up with, and the short ones that it lies beside."""
     here, near = part.extent(axis)[end], []
-    for other in others:
+    furthest = abs(bbox[end] - here) - TOUCH
+    for other in others if furthest > 0 else ():
         beside = other.extent(axis)
         gap = abs(beside[end] - here)
-        is_beside = beside.low - TOUCH <= here <= beside.high + TOUCH
-        is_near = is_beside if beside.side < _SHORT * bbox.side else gap <= TOUCH
-        if is_near and gap < abs(bbox[end] - here) - TOUCH:
-            near.append((gap, other))
-    return _nearest(near)[:1]
+        if gap < furthest:
+            is_beside = beside.low - TOUCH <= here <= beside.high + TOUCH
+            if is_beside if beside.side < _SHORT * bbox.side else gap <= TOUCH:
+                near.append((gap, other))
+    return _nearest(near)[:1] if near else []
 
 
 def _nearest(gaps: Sequence[tuple[float, Placed[float]]]) -> list[Placed[float]]:
     """The part with the least gap, and those that are all but as near."""
-    ranked = sorted(gaps, key=lambda pair: pair[0])
+    ranked = sorted(gaps, key=operator.itemgetter(0))
     return [other for gap, other in ranked if gap <= ranked[0][0] + TOUCH / 2]
-
-
-def _block(part: Placed[float], choices: Sequence[_Choice]) -> Block:
-    def written(length: float) -> float:
-        return round(length, _DECIMALS) if abs(length) > _ROUNDING else 0.0
-
-    arguments = tuple(a for c in choices for a in (c.hold, *map(written, c.lengths)))
-    return (
-        Call(PART.name, arguments, (part.name,)),
-        *(
-            Call(ROW.name, (AXES[axis], row.parts, written(choices[axis].row_gap)))
-            for axis, row in sorted(part.rows.items())
-        ),
-        *(Call(REFLECT.name, (AXES[axis],)) for axis in part.mirrors),
-        *(wall for choice in choices for wall in choice.walls),
-        *(line for line in part.lines if line.function in TILTS),
-    )
 
 
 def is_respelling(block: Block, written: Block) -> bool:
@@ -257,10 +264,12 @@ def is_respelling(block: Block, written: Block) -> bool:
 
     Where a reflected part is held decides the rooms of later parts, so that must not change.
     """
-
-    def words(lines: Block) -> list[object]:
-        return [(c.function, [a for a in c.arguments if isinstance(a, str)]) for c in lines]
-
-    mirrors = [AXES.index(line.arguments[0]) for line in written if line.function == REFLECT.name]
     holds, before = block[0].arguments[::3], written[0].arguments[::3]
-    return words(block) != words(written) and all(holds[a] == before[a] for a in mirrors)
+    if holds == before:
+        return _words(block[1:]) != _words(written[1:])
+    mirrors = [AXES.index(line.arguments[0]) for line in written if line.function == REFLECT.name]
+    return all(holds[axis] == before[axis] for axis in mirrors)
+
+
+def _words(lines: Block) -> list[object]:
+    return [(line.function, [a for a in line.arguments if isinstance(a, str)]) for line in lines]

@@ -56,9 +56,9 @@ def join_lines(statements: Sequence[Statement]) -> list[Statement]:
 
 def split_line(call: Call) -> list[Call]:
     """The lines that a call is written as. An axis that just fills its room may be left out."""
-    if call.function != PART.name or any(hold not in HOLD.choices for hold in call.arguments[::3]):
+    if call.function != PART.name or not set(HOLD.choices).issuperset(call.arguments[::3]):
         return [call]
-    lines = [call._replace(arguments=())]
+    lines = [Call(PART.name, (), call.results)]
     for axis in range(3):
         hold, *lengths = call.arguments[3 * axis : 3 * axis + 3]
         if hold in (LOW, HIGH):

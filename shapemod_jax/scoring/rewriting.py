@@ -1,10 +1,11 @@
 """Turns the best paths back into calls."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from shapemod_jax.language.grammar import Kind
 from shapemod_jax.language.library import Call, Macro
@@ -72,16 +73,17 @@ class Rewriter:
             if wanted is not None:
                 is_wanted = np.isin(subprogram[places], wanted)
                 places, picked = places[is_wanted], _where(picked, is_wanted)
-            rows = corpus.rows(picked.matches).tolist()
-            for place, row, numbers in zip(
-                places.tolist(), rows, picked.numbers.tolist(), strict=True
-            ):
-                covered = [lines.calls[line] for line in row]
-                calls[place] = _call(macro, covered, numbers) if macro else covered[0]
+            rows = corpus.rows(picked.matches)
+            if macro:
+                made = _calls(macro, lines.calls, rows, picked.numbers)
+            else:
+                made = [lines.calls[line] for line in rows[:, 0].tolist()]
+            calls.update(zip(places.tolist(), made, strict=True))
 
         written: list[list[Call]] = [[] for _ in corpus.subprograms]
+        owners = subprogram.tolist()
         for place in sorted(calls):
-            written[subprogram[place]].append(calls[place])
+            written[owners[place]].append(calls[place])
         worst = np.zeros(len(corpus.subprograms))
         np.maximum.at(worst, subprogram, inexactness)
         return Rewriting(list(map(tuple, written)), cover.costs, worst)
@@ -120,18 +122,33 @@ def _where(uses: _Uses, kept: np.ndarray) -> _Uses:
     return _Uses(uses.matches.where(kept), uses.numbers[kept], uses.inexactness[kept])
 
 
-def _call(macro: Macro, covered: Sequence[Call], numbers: list[float]) -> Call:
-    """The call to a macro that stands for some lines."""
-    given = {
-        formal: actual
-        for mine, theirs in zip(macro.body, covered, strict=True)
-        for formal, actual in zip(mine.arguments, theirs.arguments, strict=True)
+def _calls(
+    macro: Macro,
+    lines: Sequence[Call],
+    rows: Int[np.ndarray, "calls length"],
+    numbers: Float[np.ndarray, "calls numbers"],
+) -> list[Call]:
+    """The calls to a macro that stand for some rows of lines, made a parameter at a time."""
+    covered = [[lines[line] for line in column] for column in rows.T.tolist()]
+    places = {
+        formal: (line, slot)
+        for line, call in enumerate(macro.body)
+        for slot, formal in enumerate(call.arguments)
         if isinstance(formal, str)
     }
-    fitted = iter(numbers)
-    convert = {Kind.FLOAT: float, Kind.COUNT: int}
-    arguments = tuple(
-        convert[type.kind](next(fitted)) if type.kind.numeric else given[name]
-        for name, type in macro.parameters
-    )
-    return Call(macro.name, arguments, tuple(name for line in covered for name in line.results))
+    fitted, arguments = iter(numbers.T), []
+    for name, type in macro.parameters:
+        if type.kind.numeric:
+            arguments.append(
+                next(fitted).astype(int if type.kind is Kind.COUNT else float).tolist()
+            )
+        else:
+            line, slot = places[name]
+            arguments.append([call.arguments[slot] for call in covered[line]])
+    making = (calls for mine, calls in zip(macro.body, covered, strict=True) if mine.results)
+    results = [[call.results[0] for call in calls] for calls in making]
+
+    def by_call(columns: list[list]) -> Iterable[tuple]:
+        return zip(*columns, strict=True) if columns else [()] * len(rows)
+
+    return list(map(Call, itertools.repeat(macro.name), by_call(arguments), by_call(results)))

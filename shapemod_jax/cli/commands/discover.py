@@ -38,6 +38,7 @@ def define(flags: FlagValues) -> None:
     runtime.define_devices(flags)
 
 
+@runtime.collector_paused()
 def run(flags: FlagValues) -> None:
     if flags.language and not flags.programs:
         raise sm.InputError("--language needs --programs; the built-in furniture is ShapeAssembly")

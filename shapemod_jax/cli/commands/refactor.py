@@ -22,6 +22,7 @@ def define(flags: FlagValues) -> None:
     runtime.define_devices(flags)
 
 
+@runtime.collector_paused()
 def run(flags: FlagValues) -> None:
     from shapemod_jax import devices
     from shapemod_jax.pipeline.preparing import prepare
