@@ -1,64 +1,95 @@
-"""Counts what matching copies to the host in a discovery, with an accelerator's tile sizes.
+"""Counts what a discovery copies to the host, with an accelerator's settings on CPU devices.
 
-Discovery runs once, and the size of each matching job is stored. Jobs of those sizes are then run
-again on the present devices, so `--cpu_devices 32` needs no second discovery.
+A *fetch* is a wait for the devices. *Useful* bytes are the results without their padding. Run it
+with `--cpu_devices 1`, 8 and 32 to see that neither grows with the devices.
 """
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from unittest import mock
 
 import jax
-import numpy as np
 from absl.flags import FlagValues
+from jaxtyping import PyTree
 
 import shapemod_jax as sm
 from experiments.common import harness
-from experiments.common.experiment import Experiment, grid
+from experiments.common.experiment import Experiment, Settings, grid
 from experiments.common.tables import Row
 from shapemod_jax import devices
-from shapemod_jax.pipeline.preparing import prepare
-from shapemod_jax.scoring import bulk_matching, matching
+from shapemod_jax.discovery.default import proposing
+from shapemod_jax.scoring.corpus import Corpus
+from shapemod_jax.scoring.pool import Pool
 
 MINIATURE = ""
 
 _ACCELERATOR_BUDGET = 256
-_ANY_MACRO = "def cube(side):\n    part = Cuboid(side, side, side, True)"
+_NUMBER = 4  # Bytes.
 
 
-def job_sizes(experiment: Experiment, *, category: str) -> list[list[tuple[int, int]]]:
-    """For each call of the matcher in a discovery, the macros and windows of each of its jobs."""
-    calls, errors_of = [], bulk_matching.errors_of
-
-    def record(jobs: Iterable[bulk_matching.Job]) -> Iterator[np.ndarray]:
-        jobs = list(jobs)
-        calls.append([(len(job.macros), sum(b.windows for b in job.batches)) for job in jobs])
-        return errors_of(jobs)
-
-    with mock.patch.object(bulk_matching, "errors_of", record):
-        sm.discover(experiment.programs(category, "train"))
-    return calls
+def size(tree: PyTree) -> int:
+    return _NUMBER * sum(leaf.size for leaf in jax.tree.leaves(tree))
 
 
-def measure(experiment: Experiment, *, category: str, device_count: int) -> Row:
-    calls = experiment.remember(job_sizes, category=category)
-    corpus, [macro] = prepare(sm.furniture(1)).corpus, sm.parse_library(_ANY_MACRO).macros
-    affine = matching.affine_of(macro, corpus.language)
-    constraints = matching.constraints_of(affine, corpus.objective.tolerance)
-    row = corpus.windows(affine.signature).lines[:1]
+@contextmanager
+def counting() -> Iterator[Counter[str]]:
+    """Yields running counts of the fetches, of their bytes, and of the rounds' useful bytes."""
+    counts: Counter[str] = Counter()
 
-    def job(macros: int, windows: int) -> bulk_matching.Job:
-        rows = row.repeat(windows, axis=0)
-        batches = bulk_matching.upload(corpus.lines, rows, affine.signature, corpus.language)
-        return bulk_matching.Job([constraints] * macros, batches)
+    def watch(owner: object, name: str, tally: Callable[..., dict[str, int]]) -> None:
+        original = getattr(owner, name)
+
+        def counted(*arguments: object) -> object:
+            result = original(*arguments)
+            counts.update(tally(result, *arguments))
+            return result
+
+        patches.enter_context(mock.patch.object(owner, name, counted))
+
+    def useful(owner: object, name: str, measure: Callable[..., int]) -> None:
+        watch(owner, name, lambda *arguments: {"useful": measure(*arguments)})
+
+    with ExitStack() as patches:
+        watch(jax, "device_get", lambda result, _: {"fetches": 1, "fetched": size(result)})
+        useful(Corpus, "_job", lambda job, *_: _NUMBER * len(job.macros) * job.windows)
+        useful(Corpus, "_by_subprogram", lambda costs, *_: size(costs))
+        useful(Pool, "costs", lambda costs, *_: size(costs))
+        useful(Pool, "gains", lambda results, *_: size(results))
+        useful(Pool, "slacks", lambda tables, pool, _: 2 * _NUMBER * len(tables) * pool.steps)
+        useful(proposing.Proposer, "_distinct", lambda _, __, templates: size(templates))
+        yield counts
+
+
+def count(programs: Sequence[sm.Program], settings: Settings) -> Row:
+    """Those of the rounds, and of the whole run, which also reduces drift and refactors."""
+    in_rounds: Counter[str] = Counter()
+
+    def progress(text: str, _: float) -> None:
+        nonlocal in_rounds
+        if text.startswith("Round"):
+            in_rounds = counts.copy()
 
     with (
         mock.patch.object(devices, "memory_budget", lambda: _ACCELERATOR_BUDGET),
-        mock.patch.object(jax, "device_get", wraps=jax.device_get) as fetch,
+        counting() as counts,
     ):
-        results = (bulk_matching.errors_of(job(*size) for size in sizes) for sizes in calls)
-        useful = sum(errors.nbytes for result in results for errors in result)
-    fetched = sum(page.nbytes for call in fetch.call_args_list for page in call.args[0])
-    return {"useful, MB": useful / 1e6, "fetched, MB": fetched / 1e6, "fetches": fetch.call_count}
+        sm.discover(programs, settings=settings, progress=progress)
+    return {
+        "rounds: fetches": in_rounds["fetches"],
+        "rounds: fetched, MB": in_rounds["fetched"] / 1e6,
+        "rounds: useful, MB": in_rounds["useful"] / 1e6,
+        "run: fetches": counts["fetches"],
+        "run: fetched, MB": counts["fetched"] / 1e6,
+    }
+
+
+def define(flags: FlagValues) -> None:
+    flags.set_default("categories", "chair")
+
+
+def measure(experiment: Experiment, *, category: str, device_count: int) -> Row:
+    return count(experiment.programs(category, "train"), {})
 
 
 def run(experiment: Experiment, flags: FlagValues) -> None:

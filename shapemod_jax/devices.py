@@ -6,8 +6,9 @@ kernel are split, and every process gets the whole result back.
 
 import math
 import os
+import threading
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import jax
@@ -30,6 +31,7 @@ else:
     SharedArray = AnyArray
 
 _CPU_BUDGET, _ACCELERATOR_BUDGET = 16, 256
+_MUCH_PADDING = 2**20  # Bytes, which are worth a small kernel to leave behind.
 
 
 @cache
@@ -54,7 +56,7 @@ def replicate(tree: Tree) -> Tree:
 
 
 @cache
-def sharded_vmap(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
+def sharded_vmap(function: Callable[..., PyTree], *, hasty: bool = False) -> Callable[..., PyTree]:
     """Compiles `function(item, *shared)` to `kernel(items, shared)`, vmapped on each device."""
 
     def on_device(items: PyTree, shared: tuple[PyTree, ...]) -> PyTree:
@@ -67,7 +69,9 @@ def sharded_vmap(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
     sharded = jax.shard_map(
         on_device, mesh=mesh(), in_specs=(divided, whole), out_specs=divided, check_vma=False
     )
-    return jax.jit(sharded, out_shardings=fetchable(), compiler_options=compiler_options())
+    return jax.jit(
+        sharded, out_shardings=fetchable(), compiler_options=compiler_options(hasty=hasty)
+    )
 
 
 def fetchable() -> NamedSharding:
@@ -85,16 +89,35 @@ def map_chunks(
     the same object each time: define it at the top of a module. The results are NumPy arrays.
     """
     count = len(jax.tree.leaves(items)[0])
-    stride = chunk * mesh().size
-    shared = replicate(shared)
+    devices, shared = mesh().size, replicate(shared)
     results: list[PyTree] = []
-    for start in range(0, count, stride):
-        rows = np.minimum(np.arange(start, start + stride), count - 1)
-        results.append(sharded_vmap(function)(split(take(items, rows)), shared))
+    kept: list[np.ndarray] = []
+    for start in range(0, count, chunk * devices):
+        # Each device has an even share of the items at its front, and then padding.
+        real = min(count - start, chunk * devices)
+        share = math.ceil(real / devices)
+        rows = start + share * np.arange(devices)[:, None] + np.arange(chunk).clip(max=share - 1)
+        batch = split(take(items, rows.ravel().clip(max=count - 1)))
+        result, length = _trim(sharded_vmap(function)(batch, shared), chunk, share)
+        results.append(result)
+        kept.append(np.arange(real) // share * length + np.arange(real) % share)
         if len(results) > 2:
             # Two chunks in flight keep the devices busy; more would only fill their memory.
             results[-3] = jax.device_get(results[-3])
-    return take(concatenate(jax.device_get(results)), slice(count))
+    return concatenate(list(map(take, jax.device_get(results), kept)))
+
+
+def in_background(work: Callable[[], object]) -> Callable[[], None]:
+    """Starts work that mostly compiles, and so leaves Python free, on a spare core.
+
+    Returns a function that waits for it. Several processes must launch their kernels in one order,
+    so they leave the work undone: it must be nothing that later steps would not do anyway.
+    """
+    if jax.process_count() > 1:
+        return lambda: None
+    thread = threading.Thread(target=work)
+    thread.start()
+    return thread.join
 
 
 def take(tree: Tree, rows: ArrayLike | slice | Sequence[ArrayLike | slice] | None) -> Tree:
@@ -143,9 +166,22 @@ def memory_budget() -> int:
 
 
 @cache
-def compiler_options() -> dict[str, str | bool]:
-    """On a CPU, XLA's older emitters compile these kernels a third sooner, and run them as fast."""
-    options: dict[str, str | bool] = {"xla_cpu_use_fusion_emitters": False}
+def compiler_options(*, hasty: bool = False) -> dict[str, Any]:
+    """On a CPU, XLA's older emitters compile these kernels a third sooner, and run them as fast.
+
+    `hasty` halves the compilation again, and suits kernels that spend their time in products and
+    scatters, which LLVM cannot improve. Their minima and maxima may then drop a NaN.
+    """
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+    if hasty:
+        options |= {
+            "xla_backend_optimization_level": 1,
+            "xla_cpu_enable_fast_min_max": True,
+            "xla_cpu_parallel_codegen_split_count": 2,
+            # Their operations are too small to share among threads.
+            "xla_cpu_multi_thread_eigen": False,
+            "xla_cpu_enable_concurrency_optimized_scheduler": False,
+        }
     if jax.default_backend() != "cpu":
         return {}
     try:
@@ -153,6 +189,23 @@ def compiler_options() -> dict[str, str | bool]:
     except jax.errors.JaxRuntimeError:
         return {}  # This XLA no longer has them.
     return options
+
+
+def _trim(result: Tree, chunk: int, share: int) -> tuple[Tree, int]:
+    """Drops padding on the devices, if there is much. Also returns the rows that each has left."""
+    length = bucket(share, least=1)
+    padding = sum(leaf.nbytes for leaf in jax.tree.leaves(result)) * (1 - length / chunk)
+    if padding < _MUCH_PADDING:
+        return result, chunk
+    return _fronts(length)(result), length
+
+
+@cache
+def _fronts(length: int) -> Callable[[Tree], Tree]:
+    divided = PartitionSpec(AXIS)
+    fronts = partial(take, rows=slice(length))
+    sharded = jax.shard_map(fronts, mesh=mesh(), in_specs=divided, out_specs=divided)
+    return jax.jit(sharded, out_shardings=fetchable())
 
 
 def _put(tree: Tree, spec: PartitionSpec) -> Tree:

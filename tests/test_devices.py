@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -16,8 +17,7 @@ from shapemod_jax import devices
 from shapemod_jax.assembly import executor
 from shapemod_jax.discovery.default import improving, proposing
 from shapemod_jax.pipeline.preparing import prepare
-from shapemod_jax.scoring import bulk_matching, matching, search
-from shapemod_jax.scoring.matches import Packing, pad_step_costs
+from shapemod_jax.scoring import bulk_matching, matching, pool, search
 from shapemod_jax.shapes import packing
 from shapemod_jax.shapes.language import tabulate
 
@@ -82,23 +82,25 @@ def kernels(alone):
     constraints = devices.stack(
         [matching.constraints_of(matching.affine_of(macro, language), 0.05)] * 2
     )
-    step_costs = pad_step_costs([Packing(corpus.commands, lattice, language)] * 4, 4096)
-    shard = devices.take((jax.device_get(lattice.graph), step_costs), 0)
+    packed, query = pool.Pool(corpus, corpus.matches([macro])).arguments([[0]])
+    graph, matches, group = devices.take(jax.device_get(packed), 0)
     buffer = np.zeros(2 * tile.codes.shape[1], np.float32)
-    sizes = search.Sizes(lattice.length, lattice.depth, 2048)
+
+    def gains(selection, wanted, rated):
+        found = search.survey(graph, matches, selection, lattice.sizes, wanted)
+        return search.gains(found, matches, group, rated)
+
     return {
         "executor": (jax.vmap(executor.run), packing.pack(list(map(tabulate, programs)))),
-        "matcher": (bulk_matching.append_errors, buffer, tile, constraints, np.arange(2)),
+        "matcher": (bulk_matching.append_errors, buffer, tile, constraints, np.arange(4)),
         "improver": (improving.improve_all, *proposing.empty_task(language)),
-        **{
-            kernel.__name__: (search.for_libraries(kernel, sizes), shard)
-            for kernel in (search.costs, search.paths, search.slack)
-        },
+        "paths": (partial(search.paths, sizes=lattice.sizes), graph, matches, query.selection),
+        "gains": (gains, query.selection, query.wants_slack, query.rated),
     }
 
 
 @pytest.mark.parametrize("platform", ["tpu", "cuda"])
-@pytest.mark.parametrize("name", ["executor", "matcher", "improver", "costs", "paths", "slack"])
+@pytest.mark.parametrize("name", ["executor", "matcher", "improver", "paths", "gains"])
 def test_kernels_lower_in_float32_with_no_callback(kernels, name, platform):
     function, *arguments = kernels[name]
     exported = jax.export.export(jax.jit(function), platforms=[platform])(*arguments)
@@ -113,7 +115,7 @@ def test_kernels_lower_in_float32_with_no_callback(kernels, name, platform):
 def test_a_larger_memory_budget_changes_no_score(alone, monkeypatch):
     folder, expected = alone
     library = expected.library
-    libraries = [sm.Library(library.language, library.callable[:n]) for n in range(6)]
+    libraries = [sm.Library(library.language, library.callable[:n]) for n in range(18)]
     programs = sm.read_programs(folder)
     usual = sm.score(programs, libraries)
     monkeypatch.setattr(devices, "memory_budget", lambda: 64)

@@ -28,12 +28,15 @@ class Settings:
 
 class BaselineMethod:
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.settings, self.rounds = problem, settings, 1
+        self.problem, self.settings = problem, settings
         corpus = problem.corpus
         written = [
             s._replace(spellings=[ways[:1] for ways in s.spellings]) for s in corpus.subprograms
         ]
         self._lines = tabulate(written, corpus.language)
+
+    def rounds(self, state: State) -> int:
+        return 1
 
     def propose(self, state: State, rng: np.random.Generator) -> list[Macro]:
         subprogram = self._lines.subprogram[self._lines.segment]

@@ -36,9 +36,12 @@ class Problem(NamedTuple):
         smaller = Corpus(subprograms, corpus.language, objective or corpus.objective)
         return self._replace(corpus=smaller, shapes=self.shapes[chosen])
 
+    def support(self, matches: Matches) -> int:
+        """How many programs a macro fits."""
+        return len(first_of_each(self.shapes[self.corpus.lines.subprogram[matches.segment]]))
+
     def is_supported(self, matches: Matches) -> bool:
-        shapes = self.shapes[self.corpus.lines.subprogram[matches.segment]]
-        return len(first_of_each(shapes)) >= self.min_shapes
+        return self.support(matches) >= self.min_shapes
 
     def supported(self, macros: Sequence[Macro]) -> list[Macro]:
         """Those of the macros that fit enough programs."""
@@ -76,7 +79,8 @@ class State(NamedTuple):
 class Method(Protocol[Proposals]):
     """A proposer and an acceptance rule. Both may depend only on the state and the generator."""
 
-    rounds: int
+    def rounds(self, state: State) -> int:
+        """How many rounds the run has, as far as can be told from those so far."""
 
     def propose(self, state: State, rng: np.random.Generator) -> Proposals:
         """Returns candidate macros, in a collection of the method's choice."""
@@ -96,7 +100,7 @@ def begin(problem: Problem) -> State:
 
 def run(problem: Problem, method: Method, state: State) -> Iterator[State]:
     """Yields the state after each of the remaining rounds."""
-    while state.round < method.rounds:
+    while state.round < method.rounds(state):
         rng = np.random.default_rng([problem.seed, 1, state.round])
         library, reserve = method.accept(state, method.propose(state, rng), rng)
         state = State(

@@ -3,16 +3,14 @@
 import dataclasses
 import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from shapemod_jax.discovery import baseline, loop
+from shapemod_jax.discovery import loop, methods
 from shapemod_jax.discovery.default import method as default
-from shapemod_jax.discovery.dimensioned import method as dimensioned
 from shapemod_jax.discovery.factoring import factor
-from shapemod_jax.discovery.paper import method as paper
-from shapemod_jax.errors import InputError, quoted
+from shapemod_jax.errors import InputError
 from shapemod_jax.files import outputs
 from shapemod_jax.files.inputs import PathLike
 from shapemod_jax.language import naming
@@ -35,13 +33,6 @@ from shapemod_jax.shapes.language import ShapeLanguage
 
 # The default `min_shapes`. In Layout a small collection gets one for every 25 programs, 3 at least.
 _MIN_SHAPES, _SHAPES_A_USE, _FEWEST_SHAPES = 20, 25, 3
-_SIZES = ("sample", "cluster", "listed", "orders", "prices")  # Settings that cannot be 0 or empty.
-_Settings = default.Settings | dimensioned.Settings | paper.Settings | baseline.Settings
-_METHODS: dict[str, tuple[Callable[..., loop.Method], type[_Settings]]] = {
-    "default": (default.DefaultMethod, default.Settings),
-    "paper": (paper.PaperMethod, paper.Settings),
-    "baseline": (baseline.BaselineMethod, baseline.Settings),
-}
 
 
 @outputs.claiming("out")
@@ -50,6 +41,7 @@ def discover(
     *,
     out: PathLike | None = None,
     method: str = "default",
+    effort: int = 1,
     seed: int = 0,
     library: Library | None = None,
     layout: bool = False,
@@ -68,6 +60,7 @@ def discover(
       out: A run folder to write. It holds the best library so far after every round, and a run
         that was stopped goes on from there when it is given the same arguments again.
       method: `default`, `paper` or `baseline`.
+      effort: 1, 2 or 3. The default method searches about three times as long at each level.
       seed: The same seed gives the same library.
       library: Macros to start from. They are kept as they are.
       layout: Convert the programs to Layout, whose macros suit editing, and discover there.
@@ -82,7 +75,7 @@ def discover(
     """
     language = _language(programs, library, layout=layout)
     start = library if library and library.macros else Library(language)
-    build, chosen = _settings(method, language, settings or {})
+    plans = methods.plans(method, language, convert("effort", effort, like=1), settings or {})
     if min_shapes is None:
         suited = max(len(programs) // _SHAPES_A_USE, _FEWEST_SHAPES)
         min_shapes = min(suited, _MIN_SHAPES) if language == LAYOUT else _MIN_SHAPES
@@ -97,7 +90,6 @@ def discover(
         "objective": dataclasses.asdict(objective),
         "max_parameters": max_parameters,
         "min_shapes": min_shapes,
-        "settings": dataclasses.asdict(chosen),
         "inputs": _digest(programs, library),
     }
     # Stored only where they are not the default, so that a run folder without them still matches.
@@ -105,14 +97,16 @@ def discover(
         request["language"] = language.name
     if max_drift != MAX_DRIFT:
         request["max_drift"] = str(max_drift)
-    folder = runs.RunFolder(out, request, programs, overwrite=overwrite)
+    requests = [{**request, "settings": plan.recorded} for plan in plans]
+    folder = runs.RunFolder(out, requests, programs, overwrite=overwrite)
+    build, chosen, _ = plans[folder.version]
     if folder.history:
         progress("This run is finished already, so its folder is left as it is", 1.0)
         stored = folder.library(language)
         return _finish(
             prepare(programs, objective, language), stored, stored, folder.history, max_drift
         )
-    if build is default.DefaultMethod:
+    if isinstance(chosen, default.Rounds):
         default.compile_early(language)
     progress(f"Preparing {len(programs):,} programs", 0.0)
     prepared = prepare(programs, objective, language)
@@ -128,9 +122,8 @@ def discover(
         folder.save(state, best)
         lowest = state.objectives[state.libraries.index(best)]
         text = f"objective {state.objectives[0]:.2f} -> {lowest:.2f}, {len(best.public)} macros"
-        progress(
-            f"Round {state.round}/{searcher.rounds}: {text}", 0.9 * state.round / searcher.rounds
-        )
+        rounds = searcher.rounds(state)
+        progress(f"Round {state.round}/{rounds}: {text}", 0.9 * state.round / rounds)
 
     result = searcher.result(state)
     if (
@@ -165,19 +158,6 @@ def _language(programs: Sequence[Program], library: Library | None, *, layout: b
     if library and library.macros and library.language != LAYOUT:
         raise InputError(f"the library's macros are in {library.language.name}, not in Layout")
     return LAYOUT
-
-
-def _settings(
-    method: str, language: Language, changes: Mapping[str, object]
-) -> tuple[Callable[..., loop.Method], _Settings]:
-    if method not in _METHODS:
-        raise InputError(f"unknown method {quoted(method)}; choose from {', '.join(_METHODS)}")
-    build, settings = _METHODS[method]
-    if method == "default" and language.has_dimensions:
-        build, settings = dimensioned.DimensionedMethod, dimensioned.Settings
-    return build, changed(
-        settings(), changes, allowed=lambda name, value: bool(value) or name not in _SIZES
-    )
 
 
 def _digest(programs: Sequence[Program], library: Library | None) -> str:

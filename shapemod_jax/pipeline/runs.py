@@ -51,20 +51,27 @@ class Discovery:
 
 
 class RunFolder:
-    """With no path, it keeps nothing. Process 0 alone reads and writes it, and tells the rest."""
+    """With no path, it keeps nothing. Process 0 alone reads and writes it, and tells the rest.
+
+    A run is known by its request. `requests` are today's and then the forms that earlier versions
+    gave the same one, and `version` says which of them the folder holds.
+    """
 
     def __init__(
         self,
         path: PathLike | None,
-        request: Mapping[str, Any],
+        requests: Sequence[Mapping[str, Any]],
         programs: Sequence[Program],
         *,
         overwrite: bool,
     ) -> None:
         self._path = None if path is None else Path(path)
-        self._request = json.loads(json.dumps(request))
-        agreement.check_same("the programs or the settings", lambda: self._request)
-        self._saved, history = agreement.decide(lambda: self._look(programs, overwrite=overwrite))
+        self._requests = json.loads(json.dumps(requests))
+        agreement.check_same("the programs or the settings", lambda: self._requests[0])
+        self._saved, history, self._request = agreement.decide(
+            lambda: self._look(programs, overwrite=overwrite)
+        )
+        self.version: int = self._requests.index(self._request)
         self.history = tuple(history)  # Not empty if it holds this very run, finished.
 
     def library(self, language: Language) -> Library:
@@ -128,25 +135,26 @@ class RunFolder:
 
     def _look(
         self, programs: Sequence[Program], *, overwrite: bool
-    ) -> tuple[dict[str, Any] | None, list[float]]:
-        """The checkpoint of a stopped run, and the history of a finished one."""
+    ) -> tuple[dict[str, Any] | None, list[float], dict[str, Any]]:
+        """The checkpoint of a stopped run, the history of a finished one, and the request."""
         if self._path is None:
-            return None, []
+            return None, [], self._requests[0]
         stopped = not overwrite and (self._path / CHECKPOINT).is_file()
-        if not (overwrite or stopped) and (history := self._finished_history(self._path)):
-            return None, history
+        if not (overwrite or stopped) and (finished := self._finished_run(self._path)):
+            return None, *finished
         names = [CHECKPOINT, SUMMARY, REPORT, NOTATION, LIBRARY_FILE]
         names += [f"{PROGRAMS}/{program.name}.txt" for program in programs]
         outputs.check_free(self._path, overwrite=overwrite or stopped, names=names)
-        return self._read_checkpoint(self._path) if stopped else None, []
+        saved = self._read_checkpoint(self._path) if stopped else None
+        return saved, [], saved["request"] if saved else self._requests[0]
 
     @provenance.untracked()
-    def _finished_history(self, path: Path) -> list[float]:
+    def _finished_run(self, path: Path) -> tuple[list[float], dict[str, Any]] | None:
         with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
             summary = json.loads(inputs.read_text(path / SUMMARY, limit=limits.ARCHIVE_BYTES))
-            if summary["request"] == self._request:
-                return list(map(float, summary["history"]))
-        return []
+            if summary["request"] in self._requests and summary["history"]:
+                return list(map(float, summary["history"])), summary["request"]
+        return None
 
     @provenance.untracked()
     def _read_checkpoint(self, path: Path) -> dict[str, Any]:
@@ -160,7 +168,7 @@ class RunFolder:
             raise InputError(
                 "was written by a newer version; please upgrade", file=path / CHECKPOINT
             )
-        if request != self._request:
+        if request not in self._requests:
             cause = "holds an unfinished run with other programs or settings"
             raise InputError(f"{cause}; repeat those, or pass --overwrite", file=path)
         if (path / LIBRARY_FILE).exists() and inputs.read_text(path / LIBRARY_FILE) not in written:

@@ -20,12 +20,12 @@ from jaxtyping import Array, Float, Int
 from shapemod_jax import devices
 from shapemod_jax.language.grammar import Language
 from shapemod_jax.scoring.lines import Lines
-from shapemod_jax.scoring.matching import Constraints, Tile, match_all, tile_of
+from shapemod_jax.scoring.matching import Constraints, Tile, match, tile_of, widths
 from shapemod_jax.scoring.windows import Signature
 
 TILE = 2048  # Windows a device at a time; with their residuals they fit a core's cache.
-_GROUP = 4  # Macros at a time.
-_BUFFER = 2**17  # Errors that a device holds before the host must fetch them.
+_TABLE = 16  # Macros that are sent to the devices together, and the most in one launch.
+_BUFFER = 2**18  # Errors that a device holds before the host must fetch them.
 _PAGE = 2**14  # Errors are fetched in pages of at most this many, from all devices together.
 
 Buffer = Float[Array, "devices capacity"]
@@ -49,10 +49,15 @@ class Job(NamedTuple):
     macros: Sequence[Constraints]
     batches: Sequence[Batch]
 
+    @property
+    def windows(self) -> int:
+        return sum(batch.windows for batch in self.batches)
+
 
 class _Launch(NamedTuple):
-    macros: Constraints  # Stacked and padded.
-    unpadded: int  # How many of the macros are real.
+    macros: Constraints  # A table of them, on the devices.
+    first: int
+    number: int  # How many are matched, from the first on.
     batch: Batch
 
 
@@ -74,26 +79,39 @@ def upload(
 
 def errors_of(jobs: Iterable[Job]) -> Iterator[Float[np.ndarray, " windows"]]:
     """For each macro of each job in turn, what `matching.match` gives for the job's windows."""
-    groups, ahead = itertools.tee(group for job in jobs for group in _groups(job))
+    groups, ahead = itertools.tee(_groups(jobs))
     results = _run(launch for _, launches in ahead for launch in launches)
     for count, launches in groups:
         by_batch = itertools.islice(results, len(launches))
         yield from np.hstack([np.zeros((count, 0), np.float32), *by_batch])
 
 
+def compile_for(floats: int, language: Language) -> None:
+    """Compiles all that matching macros of so many floats takes."""
+    width, codes = widths(floats, 0)
+    values = width + len(language.context_floats) + 1
+    shape = devices.mesh().size, values, TILE
+    tiles = Tile(np.zeros(shape, np.float32), np.zeros((shape[0], codes, TILE), np.int16))
+    anything = np.zeros(codes, np.int32)
+    tolerance = np.zeros(width, np.float32)
+    macro = Constraints(np.zeros((width, values), np.float32), tolerance, anything, anything)
+    list(errors_of([Job([macro], [Batch(devices.split(tiles), 1)])]))
+
+
 def append_errors(
-    buffer: Float[Array, " capacity"],
-    windows: Tile,
-    macros: Constraints,
-    starts: Int[Array, " macros"],
+    buffer: Float[Array, " capacity"], windows: Tile, macros: Constraints, plan: Int[Array, " 4"]
 ) -> Float[Array, " capacity"]:
-    """Writes each macro's errors from its start on, over the padding of the one before."""
-    errors = match_all(windows, macros)
+    """Writes some macros' errors one after another, each over the padding of the one before.
+
+    The plan holds the first macro and their number, where the errors start, and their stride.
+    """
+    first, count, start, stride = plan
 
     def write(index: Array, buffer: Array) -> Array:
-        return jax.lax.dynamic_update_slice(buffer, errors[index], [starts[index]])
+        errors = match(devices.take(macros, first + index), windows)
+        return jax.lax.dynamic_update_slice(buffer, errors, [start + index * stride])
 
-    return jax.lax.fori_loop(0, len(errors), write, buffer)
+    return jax.lax.fori_loop(0, count, write, buffer)
 
 
 def _deal(array: np.ndarray, share: int, size: int) -> np.ndarray:
@@ -105,17 +123,18 @@ def _deal(array: np.ndarray, share: int, size: int) -> np.ndarray:
     return dealt
 
 
-def _groups(job: Job) -> Iterator[tuple[int, list[_Launch]]]:
-    """A job's macros, some at a time: how many, and their launch for each batch."""
-    tile = job.batches[0].tiles.values.shape[-1] if job.batches else TILE
-    large = _GROUP * devices.scaled(TILE) // tile
-    size = large if 2 * len(job.macros) >= large else _GROUP
-    if len(job.macros) < 3:
-        size = 1
-    for start in range(0, len(job.macros), size):
-        group = job.macros[start : start + size]
-        padded = devices.stack([group[min(index, len(group) - 1)] for index in range(size)])
-        yield len(group), [_Launch(padded, len(group), batch) for batch in job.batches]
+def _groups(jobs: Iterable[Job]) -> Iterator[tuple[int, list[_Launch]]]:
+    """Each job's macros, some at a time: how many, and their launch for each batch."""
+    by_width = itertools.groupby(jobs, key=lambda job: job.macros[0].residual_map.shape)
+    for _, alike in by_width:
+        entries = ((job, macro) for job in alike for macro in job.macros)
+        while table := list(itertools.islice(entries, _TABLE)):
+            padded = [table[min(index, len(table) - 1)][1] for index in range(_TABLE)]
+            macros, first = devices.replicate(devices.stack(padded)), 0
+            for _, group in itertools.groupby(table, key=lambda entry: id(entry[0])):
+                count, job = len(list(group)), table[first][0]
+                yield count, [_Launch(macros, first, count, batch) for batch in job.batches]
+                first += count
 
 
 def _run(launches: Iterable[_Launch]) -> Iterator[Float[np.ndarray, "macros windows"]]:
@@ -123,13 +142,12 @@ def _run(launches: Iterable[_Launch]) -> Iterator[Float[np.ndarray, "macros wind
     capacity = devices.scaled(_BUFFER)
     buffer, used, waiting = _new_buffer(capacity)(), 0, list[_Launch]()
     for launch in launches:
-        macros, count, batch = launch
-        size = len(macros.link)
-        if used + size * batch.tiles.values.shape[-1] > capacity:
+        macros, first, count, batch = launch
+        if used + (count - 1) * batch.share + batch.tiles.values.shape[-1] > capacity:
             yield from _fetch(buffer, used, waiting)
             used, waiting = 0, []
-        starts = used + batch.share * np.arange(size, dtype=np.int32)
-        buffer = _append()(buffer, batch.tiles, macros, starts)
+        plan = np.array([first, count, used, batch.share], np.int32)
+        buffer = _append()(buffer, batch.tiles, macros, plan)
         used += count * batch.share
         waiting.append(launch)
     yield from _fetch(buffer, used, waiting)
@@ -143,7 +161,7 @@ def _fetch(
     length = 2 ** int(math.log2(max(_PAGE // devices.mesh().size, 1)))
     pages = [_page(length)(buffer, np.int32(start)) for start in range(0, used, length)]
     errors, start = np.hstack(jax.device_get(pages)), 0
-    for _, count, batch in launches:
+    for _, _, count, batch in launches:
         end = start + count * batch.share
         by_macro = errors[:, start:end].reshape(-1, count, batch.share).swapaxes(0, 1)
         yield by_macro.reshape(count, -1)[:, : batch.windows]
@@ -159,8 +177,8 @@ def _new_buffer(capacity: int) -> Callable[[], Buffer]:
 
 @cache
 def _append() -> Callable[..., Buffer]:
-    def on_device(buffer: Buffer, tiles: Tile, macros: Constraints, starts: Array) -> Buffer:
-        return append_errors(buffer[0], devices.take(tiles, 0), macros, starts)[None]
+    def on_device(buffer: Buffer, tiles: Tile, macros: Constraints, plan: Array) -> Buffer:
+        return append_errors(buffer[0], devices.take(tiles, 0), macros, plan)[None]
 
     divided, whole = PartitionSpec(devices.AXIS), PartitionSpec()
     sharded = jax.shard_map(
@@ -170,7 +188,7 @@ def _append() -> Callable[..., Buffer]:
         out_specs=divided,
         check_vma=False,
     )
-    return jax.jit(sharded, donate_argnums=0, compiler_options=devices.compiler_options())
+    return jax.jit(sharded, donate_argnums=0, compiler_options=devices.compiler_options(hasty=True))
 
 
 @cache

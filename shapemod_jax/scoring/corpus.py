@@ -2,7 +2,8 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -11,19 +12,27 @@ from cachetools import LRUCache
 from jaxtyping import Float, Int, PyTree
 
 from shapemod_jax import devices
-from shapemod_jax.devices import AnyArray
 from shapemod_jax.language.grammar import Command, Language
 from shapemod_jax.language.library import Macro
 from shapemod_jax.scoring import bulk_matching, matching, search
-from shapemod_jax.scoring.lattice import DONE, Lattice, folded_lattice, folds, open_lattice
+from shapemod_jax.scoring.lattice import (
+    DONE,
+    Graph,
+    Lattice,
+    Sizes,
+    folded_lattice,
+    folds,
+    open_lattice,
+)
 from shapemod_jax.scoring.lines import SEGMENT, SpelledSubProgram, tabulate
-from shapemod_jax.scoring.matches import Matches, Packing, pad_step_costs
+from shapemod_jax.scoring.matches import Capacity, Matches, Packing, side_by_side
 from shapemod_jax.scoring.objective import STANDARD, Objective
-from shapemod_jax.scoring.search import Result, StepCosts
+from shapemod_jax.scoring.search import Paths, Selection, StepCosts
 from shapemod_jax.scoring.sorted_keys import ranks
-from shapemod_jax.scoring.windows import Signature, Windows, find_windows, runs
+from shapemod_jax.scoring.windows import Signature, WindowFinder, Windows, runs
 
 _CACHE_BYTES = 2**28  # Each for uploaded windows and for matches, and 2 KB more for each line.
+_USUAL_MATCHES, _USUAL_MACROS = 3, 100  # In a library. Its matches are so many for each line.
 
 Costs = Float[np.ndarray, " subprograms"]
 _Item = TypeVar("_Item")
@@ -37,18 +46,13 @@ class Cover(NamedTuple):
     match: Int[np.ndarray, " calls"]  # and into that function's.
 
 
-class SlackTable(NamedTuple):
-    """A window's slack is the price below which a call that covers it improves its program.
+class _Search(NamedTuple):
+    """A search that has been started, for libraries whose distinct functions are packed once."""
 
-    It is looked up by the window's *places*: the step that it begins, and the one that must follow.
-    """
-
-    room: Float[np.ndarray, " steps"]  # The most that a step could cost and lie on a best path.
-    cost: Float[np.ndarray, " steps"]  # What it costs under the library.
-    mean: float  # The mean cost of a sub-program under the library.
-
-    def at(self, places: Int[np.ndarray, "2 windows"]) -> Float[np.ndarray, " windows"]:
-        return self.room.take(places[0]) - self.cost.take(places[1])
+    lattice: Lattice
+    packing: Packing
+    functions: list[list[int]]  # Those of each library.
+    paths: Paths
 
 
 class Corpus:
@@ -67,7 +71,9 @@ class Corpus:
         self._windows: dict[Signature, Windows] = {}
         self._tiles = LRUCache[Signature, list[bulk_matching.Batch]](budget, _bytes)
         self._matches = LRUCache[Hashable, Matches](budget, _bytes)
-        self._capacities = np.zeros(2, int)
+        self._finder = WindowFinder(self.lines, language)
+        self._steps: dict[Signature, Int[np.ndarray, "2 windows"]] = {}
+        self.capacities = defaultdict[str, Capacity](Capacity)  # Of its searches' padded axes.
         self.commands = [self._command_matches(command) for command in language.commands]
 
     @property
@@ -79,7 +85,7 @@ class Corpus:
 
     def windows(self, signature: Signature) -> Windows:
         if signature not in self._windows:
-            self._windows[signature] = find_windows(self.lines, signature, self.language)
+            self._windows[signature] = self._finder.find(signature)
         return self._windows[signature]
 
     def rows(self, matches: Matches) -> Int[np.ndarray, "matches length"]:
@@ -94,8 +100,10 @@ class Corpus:
         for key in (key for key, matches in found.items() if matches is None):
             macro = Macro("", *key)
             new[matching.signature_of(macro)].append(macro)
-        errors = bulk_matching.errors_of(itertools.starmap(self._job, new.items()))
-        for signature, alike in new.items():
+        # Macros of one width go to the devices together.
+        jobs = sorted(new.items(), key=lambda job: matching.widths_of(job[0], self.language))
+        errors = bulk_matching.errors_of(itertools.starmap(self._job, jobs))
+        for signature, alike in jobs:
             for macro in alike:
                 key, price = (macro.parameters, macro.body), self.objective.price(macro.parameters)
                 found[key] = self._new_matches(signature, next(errors), price)
@@ -104,32 +112,29 @@ class Corpus:
 
     def costs(self, libraries: Iterable[Sequence[Matches]]) -> Iterator[Costs]:
         """For each library, given as its macros' matches, the cost of each sub-program."""
-        for lattice, _, costs in self._search(search.costs, libraries):
-            yield self._by_subprogram(lattice, costs)
+        for lattice, _, functions, paths in self._search(libraries):
+            yield from self._by_subprogram(lattice, jax.device_get(paths.costs), len(functions))
 
     def covers(
         self, libraries: Iterable[Sequence[Matches]], *, commands: Sequence[Matches] | None = None
     ) -> Iterator[Cover]:
         """For each library, the best programs. Functions are numbered from the commands on."""
-        for lattice, packing, paths in self._search(search.paths, libraries, commands):
-            shards = enumerate(np.asarray(paths.picks))
-            found = [packing.find(shard, picks[picks >= 0]) for shard, picks in shards]
-            yield Cover(self._by_subprogram(lattice, paths.costs), *np.hstack(found))
-
-    def slacks(self, libraries: Iterable[Sequence[Matches]]) -> Iterator[SlackTable]:
-        """For each library, whose macros must all fold, the slack of every window."""
-        for lattice, _, (room, cost, costs) in self._search(search.slack, libraries):
-            mean = self._by_subprogram(lattice, costs).mean()
-            yield SlackTable(np.ravel(room), np.ravel(cost), mean)
+        for lattice, packing, functions, paths in self._search(libraries, commands):
+            costs, picks = jax.device_get(paths)
+            totals = self._by_subprogram(lattice, costs, len(functions))
+            calls = packing.find(picks, len(functions))
+            for packed, total, (function, match) in zip(functions, totals, calls, strict=True):
+                number = np.zeros(max(packed) + 1, int)
+                number[packed[::-1]] = np.arange(len(packed))[::-1]  # Of equal macros, the first.
+                yield Cover(total, number[function], match)
 
     def places(
         self, signature: Signature, chosen: Int[np.ndarray, " windows"]
     ) -> Int[np.ndarray, "2 windows"]:
         """Where a `SlackTable` has the slack of some of a signature's windows."""
-        windows, lattice = self.windows(signature), self.folded.lattice
-        steps = self.folded.steps(self.lines, windows.spans(chosen))
-        start = lattice.shard[windows.segment[chosen]] * lattice.graph.step_segment.shape[1]
-        return np.array(steps, np.intp) + start
+        lattice = self.folded.lattice
+        start = lattice.shard[self.windows(signature).segment[chosen]] * lattice.sizes.steps
+        return self._folded_steps(signature).take(chosen, axis=1).astype(np.intp) + start
 
     def groups(
         self, signature: Signature, chosen: Int[np.ndarray, " windows"]
@@ -157,12 +162,24 @@ class Corpus:
         self, signature: Signature, errors: Float[np.ndarray, " windows"], price: float
     ) -> Matches:
         windows = self.windows(signature)
-        fits = np.flatnonzero(errors < np.inf).astype(np.int32)
-        step = rest = np.full(len(fits), DONE, np.int32)
-        if folds(signature, self.language):
-            step, rest = self.folded.steps(self.lines, windows.spans(fits))
-        step_costs = StepCosts(step, rest, price + self.objective.error * errors[fits])
-        return Matches(signature, fits, windows.segment[fits], errors[fits], step_costs)
+        fits = np.flatnonzero(errors < np.inf)
+        errors = errors[fits]
+        step, rest = self._folded_steps(signature).take(fits, axis=1)
+        step_costs = StepCosts(step, rest, price + self.objective.error * errors)
+        opens = self.language.by_name[signature[0]].opens
+        depth = None if opens else self.lines.remaining[windows.lines[fits, 0]].astype(np.int32)
+        segment = windows.segment[fits]
+        return Matches(signature, fits.astype(np.int32), segment, errors, step_costs, depth)
+
+    def _folded_steps(self, signature: Signature) -> Int[np.ndarray, "2 windows"]:
+        """The step that each window begins, and the one that must follow it."""
+        if signature not in self._steps:
+            windows = self.windows(signature)
+            steps = np.full((2, len(windows.segment)), DONE, np.int32)
+            if folds(signature, self.language):
+                steps[:] = self.folded.steps(self.lines, windows.spans(slice(None)))
+            self._steps[signature] = steps
+        return self._steps[signature]
 
     def _lattice_for(self, functions: list[Matches]) -> tuple[Lattice, list[Matches]]:
         """The lattice for a library, and its functions' matches as steps of that lattice.
@@ -177,50 +194,59 @@ class Corpus:
         return lattice, list(map(Matches.on_steps, functions, np.split(steps, ends[:-1])))
 
     def _search(
-        self,
-        kernel: search.Search[Result],
-        libraries: Iterable[Sequence[Matches]],
-        commands: Sequence[Matches] | None = None,
-    ) -> Iterator[tuple[Lattice, Packing, Result]]:
-        """Runs a search for each library. The host prepares a batch while the last one runs."""
+        self, libraries: Iterable[Sequence[Matches]], commands: Sequence[Matches] | None = None
+    ) -> Iterator[_Search]:
+        """Searches under each library. The host prepares a batch while the last one runs."""
         commands = commands or self.commands
         placed = (self._lattice_for([*commands, *macros]) for macros in libraries)
-        launched = (self._launch(kernel, *batch) for batch in _batches(placed, devices.scaled(1)))
-        for lattice, packings, results in _one_ahead(launched):
-            results = jax.device_get(results)
-            for index, packing in enumerate(packings):
-                yield lattice, packing, devices.take(results, np.s_[:, index])
+        return _one_ahead(itertools.starmap(self._launch, _batches(placed)))
 
-    def _launch(
-        self, kernel: search.Search[Result], lattice: Lattice, libraries: list[list[Matches]]
-    ) -> tuple[Lattice, list[Packing], Result]:
-        """Starts a search. Its results are by shard, then by library."""
-        packings = [Packing(functions, lattice, self.language) for functions in libraries]
-        # Capacities only grow, and with room to spare, so that libraries share one kernel.
-        needed = np.max([packing.needed for packing in packings], axis=0)
-        if (needed > self._capacities).any():
-            usual = np.array([2, 2.5]) * Packing(self.commands, lattice, self.language).needed
-            roomy = np.maximum(1.4 * needed, usual)
-            rounded = [devices.bucket(count, least=1024, growth=1.25) for count in roomy]
-            self._capacities = np.maximum(self._capacities, rounded)
-        inner, capacity = self._capacities.tolist()
-        sizes = search.Sizes(lattice.length, lattice.depth, inner)
-        run = devices.sharded_vmap(search.for_libraries(kernel, sizes))
-        step_costs = devices.split(pad_step_costs(packings, capacity))
-        return lattice, packings, run((lattice.graph, step_costs), ())
+    def _launch(self, lattice: Lattice, libraries: list[list[Matches]]) -> _Search:
+        shared = {id(matches): matches for library in libraries for matches in library}
+        index = {key: number for number, key in enumerate(shared)}
+        functions = [[index[id(matches)] for matches in library] for library in libraries]
+        has = np.zeros((len(shared), 1 if len(libraries) == 1 else side_by_side()), bool)
+        has[: len(self.commands)] = True  # So that the columns left over have programs too.
+        for column, held in enumerate(functions):
+            has[held, column] = True
 
-    def _by_subprogram(self, lattice: Lattice, costs: Float[AnyArray, "shards segments"]) -> Costs:
-        by_segment = np.asarray(costs)[lattice.shard, ranks(lattice.shard)]
-        return np.bincount(self.lines.subprogram, by_segment, len(self.subprograms))
+        packing = Packing(list(shared.values()), lattice)
+        usual = _USUAL_MATCHES * len(self.lines.calls) // (packing.size * devices.mesh().size)
+        capacity = self.capacities[f"paths of {has.shape[1]}"]
+        chunks = capacity.fit(len(packing.function), usual=usual + _USUAL_MACROS)
+        shards = lattice.graph, devices.split(packing.step_costs(chunks))
+        paths = paths_kernel(lattice.sizes)(shards, (packing.select(has, chunks),))
+        return _Search(lattice, packing, functions, paths)
+
+    def _by_subprogram(
+        self, lattice: Lattice, costs: Float[np.ndarray, "shards segments _"], libraries: int
+    ) -> list[Costs]:
+        by_segment = costs[lattice.shard, ranks(lattice.shard)].T[:libraries]
+        count = len(self.subprograms)
+        return [np.bincount(self.lines.subprogram, column, count) for column in by_segment]
+
+
+@cache
+def paths_kernel(sizes: Sizes) -> Callable[..., Paths]:
+    def paths(shard: tuple[Graph, StepCosts], selection: Selection) -> Paths:
+        return search.paths(*shard, selection, sizes)
+
+    return devices.sharded_vmap(paths, hasty=True)
 
 
 def _batches(
-    placed: Iterable[tuple[Lattice, list[Matches]]], size: int
+    placed: Iterable[tuple[Lattice, list[Matches]]],
 ) -> Iterator[tuple[Lattice, list[list[Matches]]]]:
-    """Groups consecutive libraries that share a lattice."""
+    """Groups consecutive libraries that share a lattice, if there are enough to fill a batch."""
     for _, group in itertools.groupby(placed, key=lambda item: id(item[0])):
-        while batch := list(itertools.islice(group, size)):
-            yield batch[0][0], [functions for _, functions in batch]
+        is_first = True
+        while batch := list(itertools.islice(group, side_by_side())):
+            lattice, libraries = batch[0][0], [functions for _, functions in batch]
+            if is_first and len(batch) < side_by_side():
+                yield from ((lattice, [library]) for library in libraries)
+            else:
+                yield lattice, libraries
+            is_first = False
 
 
 def _one_ahead(items: Iterator[_Item]) -> Iterator[_Item]:

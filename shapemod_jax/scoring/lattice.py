@@ -13,13 +13,13 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from shapemod_jax import devices
 from shapemod_jax.devices import AnyArray
 from shapemod_jax.language.grammar import Language
 from shapemod_jax.scoring.lines import SEGMENT, Lines
-from shapemod_jax.scoring.sorted_keys import first_of_each, join, ranks, unique_columns
+from shapemod_jax.scoring.sorted_keys import distinct, first_of_each, join, ranks, unique_columns
 from shapemod_jax.scoring.windows import Signature, Spans, runs
 
 SPAN = 3
@@ -30,6 +30,7 @@ _CHUNK = 512  # Edges that are relaxed at once.
 
 # Sorted by value, so that the sets within a segment of any size come first.
 _BLOCK_SETS = np.flatnonzero(np.isin(np.bitwise_count(np.arange(1 << SEGMENT)), range(1, SPAN + 1)))
+_SET_NUMBERS = np.searchsorted(_BLOCK_SETS, np.arange(1 << SEGMENT))
 
 _PerWindow = Int[np.ndarray, " windows"]
 
@@ -50,8 +51,15 @@ class Graph(NamedTuple):
     step: Int[AnyArray, "*shards chunks edges"]
     target: Int[AnyArray, "*shards chunks edges"]
     roots: Int[AnyArray, "*shards segments"]
-    to_end: Float[AnyArray, "*shards nodes"]  # Before a search: 0 at the end, and else infinite.
-    step_segment: Int[AnyArray, "*shards steps"]
+    first_call: Int[AnyArray, "*shards segments"]  # Where its calls go, in a list of them all.
+
+
+class Sizes(NamedTuple):
+    """The padded lengths of a shard's tables, which a search is compiled for."""
+
+    nodes: int
+    steps: int
+    calls: int
 
 
 class Lattice(NamedTuple):
@@ -60,8 +68,7 @@ class Lattice(NamedTuple):
     graph: Graph
     shard: Int[np.ndarray, " segments"]
     local: Int[np.ndarray, " steps"]  # Each step's number within its shard.
-    length: int  # The most edges on a path.
-    depth: int  # The most calls in a step.
+    sizes: Sizes
 
 
 class Folded(NamedTuple):
@@ -71,7 +78,7 @@ class Folded(NamedTuple):
     def steps(self, lines: Lines, spans: Spans) -> tuple[_PerWindow, _PerWindow]:
         """For each window, the step that it begins and the step that must follow it."""
         first, last, blocks = spans
-        block_set = self.first_set[lines.segment[first]] + np.searchsorted(_BLOCK_SETS, blocks)
+        block_set = self.first_set[lines.segment[first]] + _SET_NUMBERS[blocks]
         step = self.lattice.local[np.where(lines.opens[first], block_set, first)]
         rest = np.where(lines.remaining[last] > 0, self.lattice.local[last + 1], DONE)
         return step, rest
@@ -90,8 +97,7 @@ def folded_lattice(lines: Lines) -> Folded:
     edges = _explore(lines, steps, reduce=True)
     # The first steps are the tails of blocks, one from each line. No edge takes them.
     edges = edges._replace(step=edges.step + len(lines.segment))
-    depth = int(lines.remaining.max(initial=0)) + 1
-    lattice = _shard(edges, np.concatenate([lines.segment, segment]), len(counts), depth)
+    lattice = _shard(lines, edges, np.concatenate([lines.segment, segment]))
     return Folded(lattice, len(lines.segment) + np.cumsum(counts) - counts)
 
 
@@ -108,10 +114,10 @@ def open_lattice(lines: Lines, spans: Spans) -> tuple[Lattice, _PerWindow]:
         adds=np.where(begins_inside, blocks & ~lines.bit[first], blocks),
         tail=np.where(ends_inside, last + 2, _BETWEEN),
     )
-    distinct, step = unique_columns(np.array(of_windows, np.int64))
-    steps = Steps(*distinct)
+    columns, step = unique_columns(np.array(of_windows, np.int64))
+    steps = Steps(*columns)
     edges = _explore(lines, steps, reduce=False)
-    lattice = _shard(edges, steps.segment, len(lines.sizes), depth=1)
+    lattice = _shard(lines, edges, steps.segment)
     return lattice, lattice.local[step]
 
 
@@ -143,7 +149,7 @@ def _explore(lines: Lines, steps: Steps, *, reduce: bool) -> _Edges:
     waiting = defaultdict(list, {0: [roots]})  # By progress.
     levels: list[_Edges] = []
     while waiting:
-        nodes = np.unique(np.concatenate(waiting.pop(min(waiting))))
+        nodes = distinct(np.concatenate(waiting.pop(min(waiting))))
         node, step = join(nodes >> SEGMENT, heads)
         placed, adds = nodes[node] & ((1 << SEGMENT) - 1), steps.adds[step]
         valid = (placed & adds == 0) & (needs[step] & ~placed == 0)
@@ -160,37 +166,43 @@ def _explore(lines: Lines, steps: Steps, *, reduce: bool) -> _Edges:
         levels.append(_Edges(source, step, target, np.full(len(step), len(levels)), segment))
 
         progress = np.bitwise_count(placed).astype(np.int64) * positions - lines_left[step]
-        for later in np.unique(progress[~ends]).tolist():
+        for later in distinct(progress[~ends]).tolist():
             waiting[later].append(target[~ends & (progress == later)])
     return devices.concatenate(levels)
 
 
-def _shard(
-    edges: _Edges, step_segment: Int[np.ndarray, " steps"], segments: int, depth: int
-) -> Lattice:
+def _shard(lines: Lines, edges: _Edges, step_segment: Int[np.ndarray, " steps"]) -> Lattice:
     """Deals the segments out so that every device gets as much work, and pads each graph."""
-    count = devices.mesh().size
-    work = np.bincount(np.append(edges.segment, step_segment), minlength=segments)
+    count, most_calls = devices.mesh().size, _most_calls(lines)
+    work = np.bincount(np.append(edges.segment, step_segment), minlength=len(lines.sizes))
     shard = ((np.cumsum(work) - work) * count // max(work.sum(), 1)).astype(np.int32)
+    step_shard, edge_shard = shard[step_segment], shard[edges.segment]
     local = np.zeros(len(step_segment) + 1, np.int32)
-    graphs = []
+    graphs, sizes = [], []
     for index in range(count):
-        steps = np.flatnonzero(shard[step_segment] == index)
+        steps, calls = np.flatnonzero(step_shard == index), most_calls[shard == index]
         local[steps] = np.arange(1, len(steps) + 1)
-        source, step, target, level, _ = devices.take(edges, shard[edges.segment] == index)
-        keys = np.unique(np.concatenate([[_END], source, target]))
+        source, step, target, level, _ = devices.take(edges, edge_shard == index)
+        keys = distinct(np.concatenate([[_END], source, target]))
         source, target = np.searchsorted(keys, source), np.searchsorted(keys, target)
         graph = Graph(
             source=_chunks(source, level),
             step=_chunks(local[step], level),
             target=_chunks(target, level),
-            roots=np.unique(source[level == 0]),
-            to_end=np.where(keys == _END, 0, np.inf).astype(np.float32),
-            step_segment=np.append(0, step_segment[steps] - np.searchsorted(shard, index)),
+            roots=distinct(source[level == 0]),
+            first_call=np.cumsum(calls) - calls,
         )
         graphs.append(graph)
+        sizes.append((len(keys), len(steps) + 1, calls.sum()))
     padded = Graph(*map(_stack_padded, zip(*graphs, strict=True)))
-    return Lattice(devices.split(padded), shard, local, int(edges.level.max(initial=0)) + 1, depth)
+    return Lattice(devices.split(padded), shard, local, Sizes(*map(_round, np.max(sizes, axis=0))))
+
+
+def _most_calls(lines: Lines) -> Int[np.ndarray, " segments"]:
+    """A call covers a line at least, so no program has more than its blocks' longest spellings."""
+    blocks = first_of_each(lines.segment.astype(np.int64) << SEGMENT | lines.bit)
+    longest = np.maximum.reduceat(lines.remaining, blocks) + 1
+    return np.bincount(lines.segment[blocks], longest, len(lines.sizes)).astype(np.int32)
 
 
 def _chunks(
@@ -203,11 +215,13 @@ def _chunks(
     return np.concatenate(padded).reshape(-1, size)
 
 
+def _round(length: int) -> int:
+    """A round length, so that corpora of about one size share their compiled kernels."""
+    return devices.bucket(length, least=64, growth=1.25)
+
+
 def _stack_padded(arrays: tuple[np.ndarray, ...]) -> np.ndarray:
-    """Pads to a round length, so that corpora of about one size share their compiled kernels."""
-    length = devices.bucket(max(map(len, arrays)), least=64, growth=1.25)
-    dtype = np.float32 if arrays[0].dtype.kind == "f" else np.int32
-    stacked = np.zeros((len(arrays), length, *arrays[0].shape[1:]), dtype)
+    stacked = np.zeros((len(arrays), _round(max(map(len, arrays))), *arrays[0].shape[1:]), np.int32)
     for row, array in zip(stacked, arrays, strict=True):
         row[: len(array)] = array
     return stacked

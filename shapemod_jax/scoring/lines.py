@@ -6,6 +6,7 @@ A longer sub-program is cut into several, which keep their written order.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +77,7 @@ def as_written(subprogram: SubProgram, language: Language) -> SpelledSubProgram:
     return SpelledSubProgram(subprogram.context, spellings, block_needs(blocks, language))
 
 
+@cache
 def slot_types(command: Command) -> tuple[list[Type], list[Type]]:
     """The types of a command's floats and of its codes."""
     types = [parameter.type for parameter in command.parameters]

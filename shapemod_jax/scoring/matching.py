@@ -10,7 +10,6 @@ and matching is one matrix product, a threshold and some integer comparisons.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
@@ -22,7 +21,13 @@ from shapemod_jax.language.library import Macro
 from shapemod_jax.language.linear import as_matrix
 from shapemod_jax.scoring.lines import CONTEXT, Lines, options, scale
 from shapemod_jax.scoring.objective import ROUNDING
-from shapemod_jax.scoring.windows import Signature, window_codes, window_context, window_floats
+from shapemod_jax.scoring.windows import (
+    Signature,
+    signature_types,
+    window_codes,
+    window_context,
+    window_floats,
+)
 
 FREE = 2**14  # In place of a constant code: the slot holds a parameter.
 COUNT_TOLERANCE = 1e-4  # Above rounding, far below one copy.
@@ -104,6 +109,10 @@ def widths(floats: int, codes: int) -> tuple[int, int]:
     return width, width // 2
 
 
+def widths_of(signature: Signature, language: Language) -> tuple[int, int]:
+    return widths(*map(len, signature_types(signature, language)))
+
+
 def constraints_of(
     affine: AffineMacro, tolerance: float, padded: tuple[int, int] | None = None
 ) -> Constraints:
@@ -169,7 +178,3 @@ def match(macro: Constraints, windows: Tile) -> Float[Array, " windows"]:
 def sum_rows(rows: Float[Array, "rows columns"]) -> Float[Array, " columns"]:
     """`rows.sum(axis=0)`, written out: on a CPU that fuses into one vectorised pass."""
     return sum(rows[1:], start=rows[0])
-
-
-def match_all(windows: Tile, macros: Constraints) -> Float[Array, "macros windows"]:
-    return jax.vmap(match, in_axes=(0, None))(macros, windows)

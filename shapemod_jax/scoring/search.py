@@ -1,25 +1,30 @@
-"""Shortest paths through one shard of a lattice: costs, best programs and slack.
+"""Shortest paths through one shard of a lattice: costs, best programs, slack and gains.
 
     cheapest[step] = min over its matches of (price + cheapest[rest])
     to_end[node]   = min over its edges of (cheapest[step] + to_end[target])
 
-A segment's cost is `to_end` at its root. Both recurrences are scatter-minima in a fixed order.
+A segment's cost is `to_end` at its root. Both recurrences are scatter-minima, a chunk at a time in
+a fixed order. Several libraries are searched side by side along every table's last axis: they
+share the indices, so on a CPU eight cost twice as much as one.
 """
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from shapemod_jax.devices import AnyArray
-from shapemod_jax.scoring.lattice import DONE, Graph
+from shapemod_jax.scoring.lattice import DONE, Graph, Sizes
 
-Result = TypeVar("Result")
-_BySteps = Float[Array, " steps"]
-_UNCHECKED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+_State = TypeVar("_State")
+_BySteps = Float[Array, "steps libraries"]
+_ByNodes = Float[Array, "nodes libraries"]
+_Chunk = Int[Array, ""]
+_Rows = Int[AnyArray, " rows"]
+# Indices are in bounds by construction, and checking them would take as long as using them.
+_IN_BOUNDS = "promise_in_bounds"
 
 
 class StepCosts(NamedTuple):
@@ -30,129 +35,213 @@ class StepCosts(NamedTuple):
     price: Float[AnyArray, "*batch matches"]
 
 
-class Sizes(NamedTuple):
-    """What a search is compiled for, besides the shapes of its arrays."""
+class Selection(NamedTuple):
+    """Which chunks of matches each library has. A list of chunks is padded with -1."""
 
-    length: int  # The most edges on a path.
-    depth: int  # The most calls in a step.
-    inner: int  # The matches that begin inside a block are among this many at the front.
+    held: Bool[AnyArray, "chunks libraries"]
+    used: Int[AnyArray, " chunks"]  # Those that any library has, in order.
 
 
 class Paths(NamedTuple):
-    costs: Float[AnyArray, "*shards segments"]
-    picks: Int[AnyArray, "*shards segments length depth"]  # Matches in order, with gaps of -1.
+    costs: Float[AnyArray, "*shards segments libraries"]
+    picks: Int[AnyArray, "*shards calls libraries"]  # Matches in order, with gaps of -1.
 
 
-class Slack(NamedTuple):
+class Survey(NamedTuple):
     """A window's slack, the price below which a call improves its program, is `room - cost`."""
 
-    room: Float[AnyArray, "*shards steps"]  # Of the step that the window begins.
-    cost: Float[AnyArray, "*shards steps"]  # Of the step that follows it.
-    costs: Float[AnyArray, "*shards segments"]
+    total: Float[AnyArray, "*shards libraries"]  # The cost of all segments.
+    room: Float[AnyArray, "*shards steps libraries"]  # Of the step that the window begins.
+    cost: Float[AnyArray, "*shards steps libraries"]  # Of the step that follows it.
 
 
-Search = Callable[[Graph, StepCosts, Sizes], Result]
+class _Walk(NamedTuple):
+    node: Int[Array, "segments libraries"]
+    step: Int[Array, "segments libraries"]  # What is left of the one that led to the node.
+    place: Int[Array, " segments"]  # In `picks`, for the next call.
+    picks: Int[Array, "calls libraries"]
 
 
-def costs(graph: Graph, step_costs: StepCosts, sizes: Sizes) -> Float[Array, " segments"]:
-    """The cost of each segment's best program."""
-    return _to_end(graph, _cheapest(graph, step_costs, sizes))[graph.roots]
-
-
-def paths(graph: Graph, step_costs: StepCosts, sizes: Sizes) -> Paths:
+def paths(graph: Graph, matches: StepCosts, selection: Selection, sizes: Sizes) -> Paths:
     """Each segment's best program. Of equally good matches or edges, the first is taken."""
-    cheapest = _cheapest(graph, step_costs, sizes)
-    to_end = _to_end(graph, cheapest)
-    source, step, target = (column.ravel() for column in (graph.source, graph.step, graph.target))
-    by_match = step_costs.price + _get(cheapest, step_costs.rest)
-    best_match = _first_best(cheapest, step_costs.step, by_match)
-    best_edge = _first_best(to_end, source, _get(cheapest, step) + _get(to_end, target))
+    cheapest = _cheapest(matches, selection, sizes)
+    to_end = _to_end(graph, cheapest, sizes)
 
-    edges = _follow(best_edge, target, graph.roots, sizes.length)
-    steps = jnp.where(edges < 0, DONE, step[edges])
-    picks = _follow(best_match, step_costs.rest, steps, sizes.depth)
-    return Paths(to_end[graph.roots], picks.T)
+    def by_match(chunk: _Chunk) -> tuple[Array, Array]:
+        step, rest, price = _priced(matches, selection, chunk)
+        return step, price + _get(cheapest, rest)
 
+    def by_edge(chunk: _Chunk) -> tuple[Array, Array]:
+        source, step, target = _edges(graph, chunk)
+        return source, _get(cheapest, step) + _get(to_end, target)
 
-def slack(graph: Graph, step_costs: StepCosts, sizes: Sizes) -> Slack:
-    """How much each step could cost and still lie on a best path."""
-    cheapest = _cheapest(graph, step_costs, sizes)
-    to_end = _to_end(graph, cheapest)
-    start = jnp.full_like(to_end, jnp.inf).at[graph.roots].set(0.0)
-    from_start = _relax(start, graph.target, graph.source, cheapest[graph.step], reverse=False)
-    around = from_start[graph.source] + to_end[graph.target]
-    best = to_end[graph.roots][graph.step_segment]
-    room = best - jnp.full_like(cheapest, jnp.inf).at[graph.step].min(around)
-
-    def hand_down(room: _BySteps, ways: StepCosts) -> _BySteps:
-        return room.at[ways.rest].max(_get(room, ways.step) - ways.price, **_UNCHECKED)
-
-    room = _pass_over_inner(hand_down, hand_down(room, step_costs), step_costs, sizes)
-    return Slack(room, cheapest, to_end[graph.roots])
+    best_match = _first_best(cheapest, by_match, selection.used)
+    best_edge = _first_best(to_end, by_edge, jnp.arange(len(graph.source)))
+    picks = _follow(graph, matches, best_edge, best_match, sizes)
+    return Paths(_get(to_end, graph.roots), picks)
 
 
-@cache
-def for_libraries(search: Search[Result], sizes: Sizes) -> Callable[..., Result]:
-    """One of the searches above, for a shard and a batch of libraries."""
-    return lambda shard: jax.vmap(lambda library: search(shard[0], library, sizes))(shard[1])
+def survey(
+    graph: Graph, matches: StepCosts, selection: Selection, sizes: Sizes, wanted: Bool[AnyArray, ""]
+) -> Survey:
+    """The libraries' costs and, if `wanted`, the most that each step could cost on a best path.
+
+    That *room* is handed down from the roots: what one part of an edge or a match may cost is the
+    room of the whole, less the cost of the other part.
+    """
+    cheapest = _cheapest(matches, selection, sizes)
+    to_end = _to_end(graph, cheapest, sizes)
+    costs = _get(to_end, graph.roots)
+
+    def along_edges(chunk: _Chunk, rooms: tuple[_ByNodes, _BySteps]) -> tuple[_ByNodes, _BySteps]:
+        of_nodes, of_steps = rooms
+        source, step, target = _edges(graph, chunk)
+        whole = _get(of_nodes, source)
+        of_nodes = _raise(of_nodes, target, whole - _get(cheapest, step))
+        return of_nodes, _raise(of_steps, step, whole - _get(to_end, target))
+
+    def along_matches(chunk: _Chunk, room: _BySteps) -> _BySteps:
+        step, rest, price = _priced(matches, selection, chunk)
+        return _raise(room, rest, _get(room, step) - price)
+
+    at_roots = _raise(jnp.full_like(to_end, -jnp.inf), graph.roots, costs)
+    rooms = at_roots, jnp.full_like(cheapest, -jnp.inf)
+    _, room = jax.lax.fori_loop(0, jnp.where(wanted, len(graph.source), 0), along_edges, rooms)
+    room = _visit(jnp.where(wanted, selection.used, -1), along_matches, room, reverse=True)
+    return Survey(costs.sum(axis=0), room, cheapest)
 
 
-def _get(table: Float[Array, " rows"], index: Int[AnyArray, "*shape"]) -> Float[Array, "*shape"]:
-    return table.at[index].get(**_UNCHECKED)
+def gains(
+    found: Survey,
+    matches: StepCosts,
+    group: Int[AnyArray, "chunks matches"],
+    rated: Int[AnyArray, " chunks"],
+) -> Float[Array, "chunks libraries"]:
+    """What the matches of the `rated` chunks would save each library, with one from each group.
+
+    A chunk numbers its groups from 1. Group 0 goes on from the chunk before.
+    """
+    libraries = len(found.total)
+
+    def rate(chunk: _Chunk, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        totals, carried = state
+        step, rest, price = (_row(column, chunk) for column in matches)
+        margins = _get(found.room, step) - _get(found.cost, rest) - price[:, None]
+        groups = _row(group, chunk)
+        best = _raise(jnp.zeros((len(groups) + 1, libraries)).at[0].set(carried), groups, margins)
+        return totals.at[chunk].set(best.sum(axis=0) - carried), _row(best, groups[-1])
+
+    return _visit(rated, rate, (jnp.zeros((len(rated), libraries)), jnp.zeros(libraries)))[0]
 
 
-def _cheapest(graph: Graph, step_costs: StepCosts, sizes: Sizes) -> _BySteps:
-    """Each pass lets a step be made of one more call. Only its first call can open a block."""
+def _cheapest(matches: StepCosts, selection: Selection, sizes: Sizes) -> _BySteps:
+    """The rest of a match is settled by earlier chunks, so one pass is enough."""
 
-    def lower(cheapest: _BySteps, ways: StepCosts) -> _BySteps:
-        return cheapest.at[ways.step].min(ways.price + _get(cheapest, ways.rest), **_UNCHECKED)
+    def relax(chunk: _Chunk, cheapest: _BySteps) -> _BySteps:
+        step, rest, price = _priced(matches, selection, chunk)
+        return _lower(cheapest, step, price + _get(cheapest, rest))
 
-    unknown = jnp.full(graph.step_segment.shape, jnp.inf).at[DONE].set(0.0)
-    return lower(_pass_over_inner(lower, unknown, step_costs, sizes), step_costs)
-
-
-def _pass_over_inner(
-    update: Callable[[Array, StepCosts], Array], start: _BySteps, ways: StepCosts, sizes: Sizes
-) -> _BySteps:
-    inner = StepCosts(*(column[: sizes.inner] for column in ways))
-    return jax.lax.fori_loop(1, sizes.depth, lambda _, values: update(values, inner), start)
+    return _visit(selection.used, relax, _unknown(sizes.steps, selection.held.shape[1]))
 
 
-def _to_end(graph: Graph, cheapest: _BySteps) -> Float[Array, " nodes"]:
-    weights = _get(cheapest, graph.step)
-    return _relax(graph.to_end, graph.source, graph.target, weights, reverse=True)
+def _to_end(graph: Graph, cheapest: _BySteps, sizes: Sizes) -> _ByNodes:
+    def relax(index: Array, to_end: _ByNodes) -> _ByNodes:
+        source, step, target = _edges(graph, len(graph.source) - 1 - index)
+        return _lower(to_end, source, _get(cheapest, step) + _get(to_end, target))
 
-
-def _relax(
-    distances: Float[AnyArray, " nodes"],
-    heads: Int[AnyArray, "chunks edges"],
-    tails: Int[AnyArray, "chunks edges"],
-    weights: Float[Array, "chunks edges"],
-    *,
-    reverse: bool,
-) -> Float[Array, " nodes"]:
-    """Lowers `distances[head]` to `weight + distances[tail]`, a chunk of edges at a time."""
-
-    def chunk(distances: Array, edges: tuple[AnyArray, AnyArray, Array]) -> tuple[Array, None]:
-        head, tail, weight = edges
-        return distances.at[head].min(weight + _get(distances, tail), **_UNCHECKED), None
-
-    return jax.lax.scan(chunk, jnp.asarray(distances), (heads, tails, weights), reverse=reverse)[0]
+    return jax.lax.fori_loop(0, len(graph.source), relax, _unknown(sizes.nodes, cheapest.shape[1]))
 
 
 def _first_best(
-    best: Float[Array, " groups"], group: Int[AnyArray, " items"], value: Float[AnyArray, " items"]
-) -> Int[Array, " groups"]:
-    """For each group, the first of its items that reaches its best value; -1 for `DONE`."""
-    none = len(group)
-    index = jnp.where(value <= _get(best, group), jnp.arange(none), none)
-    first = jnp.full(best.shape, none).at[group].min(index, **_UNCHECKED).at[DONE].set(none)
-    return jnp.where(first == none, -1, first)
+    best: Float[Array, "groups libraries"],
+    items: Callable[[_Chunk], tuple[Array, Array]],
+    chunks: Int[AnyArray, " chunks"],
+) -> Int[Array, "groups libraries"]:
+    """For each group, the position of its first item that reaches its best value.
+
+    `items` gives the groups and the values of a chunk's items.
+    """
+    none = jnp.iinfo(jnp.int32).max
+
+    def look(chunk: _Chunk, first: Array) -> Array:
+        group, value = items(chunk)
+        position = chunk * len(group) + jnp.arange(len(group))[:, None]
+        return _lower(first, group, jnp.where(value <= _get(best, group), position, none))
+
+    return _visit(chunks, look, jnp.full(best.shape, none))
 
 
 def _follow(
-    best: Int[Array, " groups"], successor: Int[AnyArray, " items"], start: AnyArray, count: int
-) -> Int[Array, "count ..."]:
-    """The items that are met by going from a group to the successor of its best item."""
-    following = jnp.where(best < 0, DONE, successor[best])
-    return jax.lax.scan(lambda at, _: (following[at], best[at]), start, length=count)[1]
+    graph: Graph,
+    matches: StepCosts,
+    best_edge: Int[Array, "nodes libraries"],
+    best_match: Int[Array, "steps libraries"],
+    sizes: Sizes,
+) -> Int[Array, "calls libraries"]:
+    """Walks from every root to the end, a call at a time, and lists the matches on the way."""
+    library = jnp.arange(best_edge.shape[1])[None]
+    edge_step, edge_target, rest = (jnp.ravel(x) for x in (graph.step, graph.target, matches.rest))
+
+    def is_unfinished(walk: _Walk) -> Array:
+        return jnp.any((walk.node != DONE) | (walk.step != DONE))
+
+    def advance(walk: _Walk) -> _Walk:
+        node, step, place, picks = walk
+        moves = (step == DONE) & (node != DONE)
+        edge = best_edge[node, library]
+        node = jnp.where(moves, edge_target[edge], node)
+        step = jnp.where(moves, edge_step[edge], step)
+        match = jnp.where(step == DONE, -1, best_match[step, library])
+        picks = picks.at[place[:, None], library].max(match)
+        return _Walk(node, jnp.where(step == DONE, DONE, rest[match]), place + 1, picks)
+
+    roots = jnp.broadcast_to(graph.roots[:, None], (len(graph.roots), library.size))
+    picks = jnp.full((sizes.calls, library.size), -1)
+    start = _Walk(roots, jnp.full_like(roots, DONE), jnp.asarray(graph.first_call), picks)
+    return jax.lax.while_loop(is_unfinished, advance, start).picks
+
+
+def _visit(
+    chunks: Int[AnyArray, " chunks"],
+    update: Callable[[_Chunk, _State], _State],
+    state: _State,
+    *,
+    reverse: bool = False,
+) -> _State:
+    """Updates a state with each chunk of a padded list. The padding costs nothing."""
+    count = jnp.sum(chunks >= 0)
+
+    def body(index: Array, state: _State) -> _State:
+        return update(_row(chunks, count - 1 - index if reverse else index), state)
+
+    return jax.lax.fori_loop(0, count, body, state)
+
+
+def _priced(matches: StepCosts, selection: Selection, chunk: _Chunk) -> tuple[Array, Array, Array]:
+    """A chunk's matches, with a price for each library: infinite in those that lack them."""
+    step, rest, price = (_row(column, chunk) for column in matches)
+    return step, rest, jnp.where(_row(selection.held, chunk)[None], price[:, None], jnp.inf)
+
+
+def _edges(graph: Graph, chunk: _Chunk) -> tuple[Array, Array, Array]:
+    return _row(graph.source, chunk), _row(graph.step, chunk), _row(graph.target, chunk)
+
+
+def _unknown(rows: int, libraries: int) -> Float[Array, "rows libraries"]:
+    return jnp.full((rows, libraries), jnp.inf, jnp.float32).at[DONE].set(0.0)
+
+
+def _row(table: AnyArray, index: Int[Array, ""]) -> Array:
+    return jax.lax.dynamic_index_in_dim(table, index, keepdims=False, allow_negative_indices=False)
+
+
+def _get(table: AnyArray, rows: _Rows) -> Array:
+    return jnp.asarray(table).at[rows].get(mode=_IN_BOUNDS, wrap_negative_indices=False)
+
+
+def _lower(table: Array, rows: _Rows, values: Array) -> Array:
+    return table.at[rows].min(values, mode=_IN_BOUNDS, wrap_negative_indices=False)
+
+
+def _raise(table: Array, rows: _Rows, values: Array) -> Array:
+    return table.at[rows].max(values, mode=_IN_BOUNDS, wrap_negative_indices=False)

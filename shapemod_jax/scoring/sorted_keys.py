@@ -6,7 +6,15 @@ from jaxtyping import Int
 
 def first_of_each(keys: Int[np.ndarray, " items"]) -> Int[np.ndarray, " distinct"]:
     """Where each run of equal keys begins: `[4, 4, 7]` gives `[0, 2]`."""
-    return np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
+    is_first = np.ones(len(keys), bool)
+    np.not_equal(keys[1:], keys[:-1], out=is_first[1:])
+    return np.flatnonzero(is_first)
+
+
+def distinct(keys: Int[np.ndarray, " items"]) -> Int[np.ndarray, " distinct"]:
+    """`np.unique(keys)`, by a sort, which is several times as fast as its hash table."""
+    ordered = np.sort(keys)
+    return ordered[first_of_each(ordered)]
 
 
 def ranks(keys: Int[np.ndarray, " items"]) -> Int[np.ndarray, " items"]:
@@ -22,7 +30,7 @@ def join(
     low = np.searchsorted(right, left)
     counts = np.searchsorted(right, left, side="right") - low
     rows = np.repeat(np.arange(len(left)), counts)
-    return rows, low[rows] + ranks(rows)
+    return rows, np.arange(len(rows)) + np.repeat(low - (np.cumsum(counts) - counts), counts)
 
 
 def unique_columns(

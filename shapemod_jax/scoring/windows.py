@@ -35,7 +35,7 @@ class Windows(NamedTuple):
     blocks: Int[np.ndarray, " windows"]  # The set of blocks that it touches.
     truncated: Int[np.ndarray, " crowded"]  # The segments that had more than `MOST_WINDOWS`.
 
-    def spans(self, chosen: Int[np.ndarray, " chosen"]) -> Spans:
+    def spans(self, chosen: Int[np.ndarray, " chosen"] | slice) -> Spans:
         return Spans(self.lines[chosen, 0], self.lines[chosen, -1], self.blocks[chosen])
 
 
@@ -51,30 +51,58 @@ def signature_types(signature: Signature, language: Language) -> tuple[list[Type
     return [t for floats, _ in slots for t in floats], [t for _, codes in slots for t in codes]
 
 
-def find_windows(lines: Lines, signature: Signature, language: Language) -> Windows:
-    """Lists the windows, by joining one block's run of lines after another."""
-    parts = runs(signature, language)
-    starts = [_starts(lines, run, language, i + 1 < len(parts)) for i, run in enumerate(parts)]
-    chosen = starts[0][:, None]
-    segment, blocks = lines.segment[starts[0]], lines.bit[starts[0]]
-    truncated = np.zeros(0, np.int32)
-    for candidates in starts[1:]:
-        before, after = lines.needed_by(segment, blocks), lines.needing(segment, blocks)
-        needs = lines.needed_by(lines.segment[candidates], lines.bit[candidates])
-        rows, columns = join(segment, lines.segment[candidates])
-        # The next block must be new, must not be needed earlier, and must not wait for a block
-        # outside the window that in turn waits for the window.
-        valid = lines.bit[candidates[columns]] & (blocks | before)[rows] == 0
-        valid &= needs[columns] & after[rows] == 0
-        rows, added = rows[valid], candidates[columns[valid]]
-        if len(rows) > MOST_WINDOWS:
-            kept = _nearest_to_written(segment[rows], np.column_stack([chosen[rows], added]), lines)
-            truncated = np.union1d(truncated, segment[rows[~kept]])
-            rows, added = rows[kept], added[kept]
-        chosen = np.column_stack([chosen[rows], added])
-        segment, blocks = segment[rows], blocks[rows] | lines.bit[added]
-    columns_of_lines = [chosen[:, i] + k for i, run in enumerate(parts) for k in range(len(run))]
-    return Windows(np.stack(columns_of_lines, axis=1).astype(np.int32), segment, blocks, truncated)
+class WindowFinder:
+    """Lists windows, by joining one block's run of lines after another."""
+
+    def __init__(self, lines: Lines, language: Language) -> None:
+        self._lines, self._language = lines, language
+        self._commands = {name: index for index, name in enumerate(language.by_name)}
+        self._known_starts: dict[tuple[Signature, bool], np.ndarray] = {}
+        # For each line, the blocks that must come before its own, and after it.
+        self._before = lines.needed_by(lines.segment, lines.bit)
+        self._after = lines.needing(lines.segment, lines.bit)
+
+    def find(self, signature: Signature) -> Windows:
+        lines, parts = self._lines, runs(signature, self._language)
+        starts = [self._starts(run, to_end=i + 1 < len(parts)) for i, run in enumerate(parts)]
+        first = starts[0] if all(map(len, starts)) else starts[0][:0]
+        chosen, truncated = [first], np.zeros(0, np.int32)
+        segment, blocks = lines.segment[first], lines.bit[first]
+        before, after = self._before[first], self._after[first]
+        for candidates in starts[1:]:
+            rows, columns = join(segment, lines.segment[candidates])
+            added = candidates[columns]
+            # The next block must be new, must not be needed earlier, and must not wait for a block
+            # outside the window that in turn waits for the window.
+            valid = lines.bit[added] & (blocks | before)[rows] == 0
+            valid &= self._before[added] & (after & ~blocks)[rows] == 0
+            rows, added = rows[valid], added[valid]
+            if len(rows) > MOST_WINDOWS and np.bincount(segment[rows]).max() > MOST_WINDOWS:
+                table = np.column_stack([*(column[rows] for column in chosen), added])
+                kept = _nearest_to_written(segment[rows], table, lines)
+                truncated = np.union1d(truncated, segment[rows[~kept]])
+                rows, added = rows[kept], added[kept]
+            chosen = [*(column[rows] for column in chosen), added]
+            segment, blocks = segment[rows], blocks[rows] | lines.bit[added]
+            before, after = before[rows] | self._before[added], after[rows] | self._after[added]
+        by_line = [at + k for at, run in zip(chosen, parts, strict=True) for k in range(len(run))]
+        return Windows(np.array(by_line, np.int32).T, segment, blocks, truncated)
+
+    def _starts(self, run: Signature, *, to_end: bool) -> Int[np.ndarray, " starts"]:
+        """The lines at which a run of commands begins, within one block."""
+        if (run, to_end) not in self._known_starts:
+            lines, last = self._lines, len(run) - 1
+            if to_end:
+                starts = self._starts(run, to_end=False)
+                starts = starts[lines.remaining[starts] == last]
+            elif last:
+                starts = self._starts(run[:-1], to_end=False)
+                starts = starts[lines.remaining[starts] >= last]
+                starts = starts[lines.command[starts + last] == self._commands[run[-1]]]
+            else:
+                starts = np.flatnonzero(lines.command == self._commands[run[0]])
+            self._known_starts[run, to_end] = starts
+        return self._known_starts[run, to_end]
 
 
 def window_floats(
@@ -82,14 +110,15 @@ def window_floats(
 ) -> Float[np.ndarray, "windows floats"]:
     """The numeric arguments of some windows."""
     counts = [len(slot_types(language.by_name[name])[0]) for name in signature]
-    return np.hstack([lines.floats[rows[:, k], :count] for k, count in enumerate(counts)])
+    by_line = (lines.floats.take(column, axis=0) for column in rows.T)
+    return np.hstack([floats[:, :count] for floats, count in zip(by_line, counts, strict=True)])
 
 
 def window_context(
     lines: Lines, rows: Int[np.ndarray, "windows length"]
 ) -> Float[np.ndarray, "windows context"]:
     """What is known without the call's arguments: the context's floats, and then 1."""
-    context = lines.context[lines.subprogram[lines.segment[rows[:, 0]]]]
+    context = lines.context.take(lines.subprogram[lines.segment[rows[:, 0]]], axis=0)
     return np.column_stack([context, np.ones(len(rows))])
 
 
@@ -109,17 +138,6 @@ def window_codes(
         if command.creates:
             made.append(lines.number[rows[:, k]])
     return np.hstack(columns)
-
-
-def _starts(
-    lines: Lines, run: Signature, language: Language, to_end: bool
-) -> Int[np.ndarray, " starts"]:
-    """The lines at which a run of commands begins, within one block."""
-    last = len(run) - 1
-    starts = np.flatnonzero(lines.remaining == last if to_end else lines.remaining >= last)
-    for k, name in enumerate(run):
-        starts = starts[lines.command[starts + k] == list(language.by_name).index(name)]
-    return starts
 
 
 def _nearest_to_written(

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import shapemod_jax as sm
+from shapemod_jax.discovery import methods
 from shapemod_jax.discovery.factoring import factor
 from shapemod_jax.discovery.template import macro_of, template_of
 from shapemod_jax.language.linear import Linear
@@ -79,7 +80,8 @@ def test_the_folder_holds_what_was_found(run, tables):
     summary = json.loads((out / "summary.json").read_text())
     [theirs] = sm.score(tables, [sm.read_library(out / "shapemod_dsl.py")])
     assert summary["objective"] == pytest.approx(theirs.objective, abs=1e-3)
-    assert summary["objective"] == pytest.approx(min(summary["history"]), abs=1e-3)
+    # Reducing drift may give a little back.
+    assert -1e-3 < summary["objective"] / min(summary["history"]) - 1 < 0.01
 
 
 def test_names_are_true_of_the_uses(run):
@@ -117,6 +119,62 @@ def test_a_stopped_run_goes_on_to_the_same_library(run, tables, tmp_path):
     assert [text[:7] for text in seen if text.startswith("Round")] == ["Round 3", "Round 4"]
     for name in ("library.txt", "summary.json", "report.html"):
         assert (tmp_path / name).read_bytes() == (run[0] / name).read_bytes()
+
+
+def test_rounds_stop_when_they_stop_paying_unless_their_number_is_given(tables):
+    def rounds(**settings):
+        found = sm.discover(tables, settings={"prices": (1.0,), "jobs": 2, "drift": 1} | settings)
+        return np.array(found.history)
+
+    history = rounds(least_gain=0.1)
+    *paying, last = history[:-1] / history[1:] - 1
+    assert len(history) < 6 and min(paying) >= 0.1 > last
+    [explicit, _] = methods.plans("default", tables[0].library.language, 1, {"rounds": 30})
+    assert (explicit.settings.rounds, explicit.settings.least_gain) == (30, 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"layout": True, "settings": {"drift": 0.1}}, "unknown setting 'drift'"),
+        ({"layout": True, "settings": {"complexity": 0}}, "unknown setting 'complexity'"),
+        ({"effort": 4}, "from 1 to 3"),
+        ({"effort": 0}, "from 1 to 3"),
+        ({"effort": 2, "method": "paper"}, "paper method must be 1"),
+    ],
+)
+def test_a_setting_that_would_do_nothing_is_refused(tables, options, message):
+    with pytest.raises(sm.InputError, match=message):
+        sm.discover(tables, **options)
+
+
+@pytest.mark.parametrize("layout", [False, True])
+def test_a_run_stopped_under_the_former_defaults_goes_on_with_them(layout, tmp_path):
+    programs, seen = sm.furniture(12), []
+
+    def interrupt(text, done):
+        if text.startswith("Round"):
+            seen.append(text.partition(":")[0])
+            raise KeyboardInterrupt
+
+    def go_on(**options):
+        with pytest.raises(KeyboardInterrupt):
+            sm.discover(programs, out=tmp_path, layout=layout, progress=interrupt, **options)
+        return json.loads((tmp_path / "checkpoint.json").read_text())
+
+    former = {"rounds": 14, "sample": 3000, "last_rounds": 2, "prices": [0.5, 0.7, 1.0]}
+    former |= {"jobs": 22, "refit": True, "kicks": 2, "reserve": 60, "caution": 1.4}
+    former |= {"complexity": 0.08, "drift": 0.026}
+    if layout:
+        former |= {"rounds": 3, "sample": 4000, "last_rounds": 0, "prices": [1.0], "jobs": 80}
+        former |= {"kicks": 0, "caution": 1.0}
+    checkpoint = go_on()
+    checkpoint["request"]["settings"] = former
+    (tmp_path / "checkpoint.json").write_text(json.dumps(checkpoint))
+    with pytest.raises(sm.InputError, match="other programs or settings"):
+        go_on(effort=2)
+    assert go_on()["request"]["settings"] == former
+    assert seen[-1] == f"Round 2/{former['rounds']}"
 
 
 def test_a_finished_run_and_other_files_are_left_alone(run, tables, tmp_path):

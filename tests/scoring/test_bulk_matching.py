@@ -1,4 +1,4 @@
-"""What matching copies to the host, with an accelerator's settings forced on CPU devices."""
+"""What discovery copies to the host, with an accelerator's settings forced on CPU devices."""
 
 import os
 import subprocess
@@ -6,12 +6,18 @@ import sys
 from unittest import mock
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import shapemod_jax as sm
+from experiments import transfers
 from shapemod_jax import devices
+from shapemod_jax.discovery import loop
+from shapemod_jax.discovery.default.method import DefaultMethod, Settings
 from shapemod_jax.pipeline.preparing import prepare
 from shapemod_jax.scoring import bulk_matching, matching
+from shapemod_jax.scoring.corpus import Corpus
+from shapemod_jax.scoring.lines import as_written
 
 ACCELERATOR = 256  # Megabytes.
 
@@ -30,7 +36,7 @@ def flat(w, d):
     rows = corpus.windows(signature).lines
     tile = matching.tile_of(corpus.lines, rows, signature, corpus.language)
     pool = [matching.constraints_of(a, tolerance) for a in affines for tolerance in (0.02, 0.2)]
-    plain = np.asarray(jax.jit(matching.match_all)(tile, devices.stack(pool)))
+    plain = np.asarray(jax.jit(jax.vmap(matching.match, (0, None)))(devices.stack(pool), tile))
     assert 0.1 < np.isfinite(plain).mean() < 0.9
     jobs, answers = [], []
     for macros, windows in sizes:
@@ -64,8 +70,32 @@ def test_a_round_is_one_fetch_with_little_padding(monkeypatch):
     check_a_round()
 
 
-def test_twelve_devices_fetch_as_little_as_one():
-    script = f"from {__name__} import *; assert devices.mesh().size == 12; check_a_round()"
+def check_a_discovery():
+    """A whole run has nine rounds, so a few hundred fetches leave 60 for each."""
+    programs = sm.furniture(150)
+    language = programs[0].library.language
+    subprograms = [as_written(sub, language) for program in programs for sub in program.subprograms]
+    shapes, nothing = np.arange(len(subprograms)), sm.Library(language)
+    problem = loop.Problem(Corpus(subprograms, language), shapes, nothing, 10, 5, 0)
+    with transfers.counting() as counts:
+        [state] = loop.run(problem, DefaultMethod(problem, Settings(rounds=1)), loop.begin(problem))
+    assert len(state.best.macros) > 5
+    assert 10 < counts["fetches"] <= 60, counts
+    assert 1 <= counts["fetched"] / counts["useful"] <= 3, counts
+
+
+def check_a_few_items():
+    """They fill a hundredth of an accelerator's chunks."""
+    items = np.arange(50 * 1000, dtype=np.float32).reshape(50, 1000)
+    with transfers.counting() as counts:
+        np.testing.assert_array_equal(devices.map_chunks(jnp.negative, items, chunk=512), -items)
+    assert counts["fetches"] == 1 and counts["fetched"] <= 2 * items.nbytes
+
+
+def test_twelve_devices_fetch_seldom_and_little_padding():
+    checks = "assert devices.mesh().size == 12; check_a_round(); check_a_discovery()"
+    checks += "; check_a_few_items()"
+    script = f"from {__name__} import *; {checks}"
     settings = {"JAX_NUM_CPU_DEVICES": "12", "SHAPEMOD_MEMORY_MB": str(ACCELERATOR)}
     environment = os.environ | settings | {"JAX_PLATFORMS": "cpu"}
     subprocess.run([sys.executable, "-c", script], env=environment, check=True, timeout=240)

@@ -1,4 +1,5 @@
 import csv
+from collections import defaultdict
 
 import jax
 import numpy as np
@@ -8,6 +9,7 @@ import shapemod_jax as sm
 from shapemod_jax.pipeline.preparing import prepare
 from shapemod_jax.scoring import matching, windows
 from shapemod_jax.scoring.objective import STANDARD
+from shapemod_jax.scoring.pool import Pool
 from tests.reference.scorer import best_cost
 from tests.scoring.random_programs import PAIR, random_library, random_program
 
@@ -40,13 +42,20 @@ def test_slack_gives_the_gain_of_a_macro_that_is_used_once(scorer):
     library = random_library(np.random.default_rng(5), scorer.programs, bridging=False)
     matches = corpus.matches(library.callable)
     present, candidates = matches[:8], matches[8:]
-    [slack], [before] = corpus.slacks([present]), corpus.costs([present])
+    pool, [before] = Pool(corpus, matches), corpus.costs([present])
+    [slack], ([cost], [summed]) = pool.slacks([range(8)]), pool.gains([range(8)])
+    assert cost == pytest.approx(before.mean(), abs=1e-3)
     afters = corpus.covers([*present, candidate] for candidate in candidates)
     exact = 0
-    for candidate, after in zip(candidates, afters, strict=True):
+    for candidate, after, mean_gain in zip(candidates, afters, summed[8:], strict=True):
         margins = slack.at(corpus.places(candidate.signature, candidate.window))
         gains = np.zeros(len(before))
         np.maximum.at(gains, candidate.segment, margins - candidate.step_costs.price)
+        best = defaultdict(float)
+        groups = corpus.groups(candidate.signature, candidate.window)
+        for group, margin in zip(groups, margins - candidate.step_costs.price, strict=True):
+            best[group] = max(best[group], margin)
+        assert mean_gain == pytest.approx(sum(best.values()) / len(before), abs=1e-3)
         used = candidate.segment[after.match[after.function == len(corpus.commands) + 8]]
         once = np.bincount(used, minlength=len(before)) <= 1
         np.testing.assert_allclose(gains[once], (before - after.costs)[once], atol=2e-3)

@@ -5,7 +5,7 @@ import itertools
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from shapemod_jax.devices import AnyArray
 from shapemod_jax.discovery.template import MacroTemplate, latest
@@ -13,7 +13,7 @@ from shapemod_jax.discovery.template import MacroTemplate, latest
 _PARAMETERS = 10  # The latest parameters, which an expression can choose from.
 _CONSTANT_GRID, _MULTIPLE_GRID = 0.01, 0.05
 _NEAR_MISS = 0.125  # From a weight of 1, and twice the distance from a constant of 0, 0.5 or 1.
-_WITNESSES = 32  # Windows that several hundred expressions are screened on,
+_WITNESSES = 16  # Windows that several hundred expressions are screened on,
 _SHORTLIST = 13  # and how many pass, besides the present one and two nudges of it.
 
 
@@ -31,22 +31,25 @@ def shortlist(
     `a * term`, `1 + a * term` or `term + a` with `a` fitted. A count can only be a constant.
     """
     # The witnesses are gaining windows, taken in rotation so that each slot sees different ones.
-    seen = jnp.cumsum(gaining)
-    turn = (jnp.arange(_WITNESSES) + 2 * slot) % jnp.maximum(seen[-1], 1)
-    witnesses = values[:, jnp.sum(seen[None] <= turn[:, None], axis=1)]
+    turn = (jnp.arange(len(gaining)) + 2 * slot) % len(gaining)
+    chosen = jax.lax.top_k(jnp.where(gaining, 1.0 + turn, 0.0), _WITNESSES)[1]
+    witnesses, is_real = values[:, chosen], gaining[chosen]
     target, present = witnesses[slot], template.expressions[slot]
 
     terms = _terms(template.free & ~is_count & (jnp.arange(len(is_count)) < slot), len(values))
     term_values = terms @ witnesses
-    close = jnp.abs(target - present @ witnesses) < 2 * tolerance
-    fixed = _fixed_weights(len(terms))
-    weights = jnp.concatenate([fixed, _fitted_weights(term_values, target, close)])
-    misfit = jnp.abs(target[:, None] - term_values.T @ weights.T).clip(max=2 * tolerance).mean(0)
-
+    close = is_real & (jnp.abs(target - present @ witnesses) < 2 * tolerance)
     barred = ~terms.any(axis=1) | (is_count[slot] & (jnp.arange(len(terms)) > 0))
-    length = np.append(np.count_nonzero(fixed[:, 1:], axis=1), [2] * (len(weights) - len(fixed)))
-    rank = misfit + 0.01 * tolerance * length + jnp.abs(weights) @ (100.0 * barred)
-    best = weights[jax.lax.top_k(-rank, _SHORTLIST)[1]] @ terms
+    share = is_real / jnp.maximum(is_real.sum(), 1)
+
+    def rank(weights: Float[AnyArray, "rows terms"], length: ArrayLike) -> Float[Array, " rows"]:
+        misses = jnp.abs(target[None] - weights @ term_values).clip(max=2 * tolerance)
+        return misses @ share + 0.01 * tolerance * length + jnp.abs(weights) @ (100.0 * barred)
+
+    # The fixed weights are ranked apart, so that one product serves every template of a batch.
+    fixed, fitted = _fixed_weights(len(terms)), _fitted_weights(term_values, target, close)
+    ranks = jnp.append(rank(fixed, np.count_nonzero(fixed[:, 1:], axis=1)), rank(fitted, 2))
+    best = jnp.concatenate([fixed, fitted])[jax.lax.top_k(-ranks, _SHORTLIST)[1]] @ terms
     nudges = np.array([[0], [-_CONSTANT_GRID], [_CONSTANT_GRID]], np.float32) * terms[:1]
     return jnp.concatenate([present[None] + nudges, best])
 

@@ -22,7 +22,7 @@ from shapemod_jax.discovery.default.expressions import near_misses, shortlist, s
 from shapemod_jax.discovery.default.projection import Duals, Slot
 from shapemod_jax.discovery.default.sampling import CODES, FLOATS, GROUPS, Sample, Slots
 from shapemod_jax.discovery.template import MacroTemplate
-from shapemod_jax.scoring.matching import COUNT_TOLERANCE, FREE, Tile, code_mismatches
+from shapemod_jax.scoring.matching import COUNT_TOLERANCE, FREE, Tile, code_mismatches, sum_rows
 
 _LEAST_SIZE = 0.004  # That an expression may give to a slot that must be positive.
 _MISS = 2.0  # When choosing a group's nearest window, the price of a slot that does not fit.
@@ -86,26 +86,30 @@ class _Target(NamedTuple):
 
 
 def improve_all(task: Task, prices: Prices) -> MacroTemplate:
-    """Takes each of a task's templates through its schedule."""
+    """Takes each of a task's templates through its schedule.
 
-    def sweep(template: MacroTemplate, settings: Sweep) -> tuple[MacroTemplate, None]:
-        return _sweep(template, settings, task.sample, prices), None
+    Returns it as each sweep but the first left it. The optimistic ones often suit another library.
+    """
+
+    def sweep(template: MacroTemplate, settings: Sweep) -> tuple[MacroTemplate, MacroTemplate]:
+        template = _sweep(template, settings, task.sample, prices)
+        return template, template
 
     # Thresholds follow the products, and accelerators round them to fewer bits by default.
     with jax.default_matmul_precision("highest"):
-        improved, _ = jax.vmap(partial(jax.lax.scan, sweep))(task.templates, task.schedules)
-    return improved
+        _, improved = jax.vmap(partial(jax.lax.scan, sweep))(task.templates, task.schedules)
+    return jax.tree.map(lambda by_sweep: by_sweep[:, 1:], improved)
 
 
 def _sweep(template: MacroTemplate, sweep: Sweep, sample: Sample, prices: Prices) -> MacroTemplate:
     """Chooses the windows to fit, then revisits every code slot, then every float slot."""
     slots = sample.slots
-    template, duals = projection.resolve(template)
+    template, duals = projection.resolve(template, slots.floats)
     target = _nearest_windows(template, duals, sweep, sample, prices)
 
     untied = (sweep.cluster > 0) & (jnp.arange(FLOATS) < slots.floats)
     template = template._replace(free=template.free | untied)
-    duals = jnp.where(template.free[:, None], 0.0, duals)
+    duals = jnp.where(template.free[None], 0.0, duals)
 
     errors = target.errors(projection.residual_map(template, duals) @ target.tile.values)
     template = jax.lax.fori_loop(0, slots.codes, partial(_choose_code, target, errors), template)
@@ -123,8 +127,8 @@ def _nearest_windows(
     afresh = sweep.cluster > 0
     residuals = jnp.abs(projection.residual_map(template, duals) @ sample.tile.values)
     mismatches = code_mismatches(template.constant, template.link, sample.tile.codes)
-    distance = jnp.sum(prices.error * residuals + _MISS * (residuals > prices.tolerance), axis=0)
-    distance += jnp.sum(2 * _MISS * mismatches, axis=0)
+    distance = sum_rows(prices.error * residuals + _MISS * (residuals > prices.tolerance))
+    distance += sum_rows(2 * _MISS * mismatches)
     nearness = jnp.where(afresh & (sample.slack > -jnp.inf), 0, sample.slack) - distance
 
     nearest = jax.ops.segment_max(nearness, sample.group, GROUPS)
@@ -182,11 +186,14 @@ def _choose_float(
     freed = template._replace(free=_set(template.free, slot, True))
     duals = projection.release(duals, slot)
     residual_map = projection.residual_map(freed, duals)
-    residuals = residual_map @ target.tile.values
+    values = jnp.asarray(target.tile.values)
+    fitted = (
+        jnp.eye(len(values)) - jnp.pad(residual_map, ((0, len(values) - FLOATS), (0, 0)))
+    ) @ values
+    residuals = (values - fitted)[:FLOATS]
     margins = target.margins(freed, jnp.where(mismatched, jnp.inf, target.errors(residuals)))
     free_gain = target.discount(freed) * jnp.maximum(margins, 0).sum()
 
-    fitted = jnp.asarray(target.tile.values).at[:FLOATS].add(-residuals)
     could_gain = margins + prices.number > 0
     expressions = shortlist(template, slot, slots.is_count, fitted, could_gain, prices.tolerance)
     gains = _tied_gains(target, expressions, slot, residual_map, fitted, margins)
@@ -226,7 +233,7 @@ def _tied_gains(
 
     saving = prices.number - prices.complexity * symbols(expressions)
     tied_margins = margins[None] + saving[:, None] - error_rate * jnp.abs(violations)
-    gains = jnp.where(fits, jnp.maximum(tied_margins, 0), 0).sum(axis=1)
+    gains = jnp.where(fits & (tied_margins > 0), tied_margins, 0).sum(axis=1)
     return jnp.where(near_misses(expressions), 0, gains)
 
 

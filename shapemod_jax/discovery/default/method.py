@@ -6,116 +6,122 @@ minima: macros are cheaper in some rounds, new ones are also seeded with a few o
 taken out, and the library is chosen again without some of its *members*, its macros: a *kick*.
 """
 
+import abc
 import dataclasses
 import math
-import threading
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-import jax
 import numpy as np
 
+from shapemod_jax import devices
 from shapemod_jax.discovery.default import proposing
 from shapemod_jax.discovery.default.choosing import Chooser
 from shapemod_jax.discovery.default.proposing import Job, Proposer
+from shapemod_jax.discovery.default.sampling import FLOATS
 from shapemod_jax.discovery.loop import Problem, State
 from shapemod_jax.language.grammar import Language
 from shapemod_jax.language.library import Library, Macro
-from shapemod_jax.scoring.corpus import SlackTable
+from shapemod_jax.scoring import bulk_matching
 from shapemod_jax.scoring.lattice import folds
 from shapemod_jax.scoring.matching import signature_of
+from shapemod_jax.scoring.pool import Pool, SlackTable
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    rounds: int = 14
+class Rounds:
+    """The settings that do not depend on how macros are proposed."""
+
+    rounds: int = 9  # At most.
+    least_gain: float = 0.003  # The share of the objective that a cycle of prices must gain.
     sample: int = 3000  # Sub-programs that all but the last rounds work on.
-    last_rounds: int = 2  # These choose on the whole corpus, starting from the best library.
+    last_rounds: int = 0  # These choose on the whole corpus, starting from the best library.
     prices: tuple[float, ...] = (0.5, 0.7, 1.0)  # Of a macro by round, as shares of the true one.
     jobs: int = 22  # Signatures drawn a round. Each gets four new macros.
     refit: bool = True  # Improve each of the library's macros again in each round.
     kicks: int = 2  # Times a round that the choice is made again without some members.
     reserve: int = 60  # Candidates carried over to the next round.
     caution: float = 1.4  # How much dearer errors are while macros are fitted.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Rounds):
     complexity: float = 0.08  # What a symbol in a macro's text must save in each use.
     drift: float = 0.026  # Above this median, the library's worst ties are undone at the end.
 
 
+EFFORTS = (
+    Settings(),
+    Settings(rounds=20, least_gain=0, sample=6000, jobs=40, kicks=4, reserve=120),
+    Settings(rounds=45, least_gain=0, sample=12000, jobs=60, kicks=6, reserve=200),
+)
+
+
 def compile_early(language: Language) -> None:
-    """Compiles the largest kernel on a spare core, while the corpus is being prepared."""
-    if jax.process_count() == 1:  # Several must launch their kernels in one order.
-        threading.Thread(target=proposing.compile_improver, args=(language,)).start()
+    """Compiles the kernels that no corpus shapes, while one is being prepared."""
+
+    def compile_all() -> None:
+        if not language.has_dimensions:
+            proposing.compile_improver(language)
+        for floats in (FLOATS // 2, FLOATS):
+            bulk_matching.compile_for(floats, language)
+
+    devices.in_background(compile_all)
 
 
-class DefaultMethod:
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.settings, self.rounds = problem, settings, settings.rounds
-        language = problem.corpus.language
+class LocalSearch(abc.ABC):
+    """Accepts macros by local search on a sample. A subclass proposes them."""
+
+    def __init__(self, problem: Problem, settings: Rounds) -> None:
+        self.problem, self.settings = problem, settings
+        language, objective = problem.corpus.language, problem.corpus.objective
         # Slack is known in the folded lattice only. The loop still scores the others exactly.
         self._fixed = [m for m in problem.kept.callable if folds(signature_of(m), language)]
+        cautious = dataclasses.replace(objective, error=objective.error * settings.caution)
+        rng = np.random.default_rng([problem.seed, 0])
+        self._sample = problem.sample(settings.sample, rng, cautious)
+        empty = Pool(self._sample.corpus, [])
+        self._wait_for_kernel = devices.in_background(lambda: empty.slacks([[]]))
 
-    @cached_property
-    def _sample(self) -> Problem:
-        objective = self.problem.corpus.objective
-        cautious = dataclasses.replace(objective, error=objective.error * self.settings.caution)
-        rng = np.random.default_rng([self.problem.seed, 0])
-        return self.problem.sample(self.settings.sample, rng, cautious)
+    def rounds(self, state: State) -> int:
+        """The search ends early after a cycle of prices that gained too little."""
+        settings, cycle = self.settings, len(self.settings.prices)
+        lowest = np.minimum.accumulate(state.objectives)
+        for end in range(cycle, len(lowest), cycle):
+            if lowest[end - cycle] - lowest[end] < settings.least_gain * lowest[end]:
+                return min(end + settings.last_rounds, settings.rounds)
+        return settings.rounds
 
-    @cached_property
-    def _proposer(self) -> Proposer:
-        cap, complexity = self.problem.max_parameters, self.settings.complexity
-        return Proposer(self._sample.corpus, max_parameters=cap, complexity=complexity)
+    @abc.abstractmethod
+    def propose(self, state: State, rng: np.random.Generator) -> list[Macro]: ...
 
     @property
     def _macro_price(self) -> float:
         return self._sample.corpus.objective.macro
 
-    def propose(self, state: State, rng: np.random.Generator) -> list[Macro]:
-        corpus, proposer, members = self._sample.corpus, self._proposer, self._members(state)
-        fixed, matches = corpus.matches(self._fixed), corpus.matches(members)
-
-        def slacks_without(gaps: list[list[int]]) -> Iterator[SlackTable]:
-            kept = ([m for index, m in enumerate(matches) if index not in gap] for gap in gaps)
-            return corpus.slacks([*fixed, *library] for library in kept)
-
-        improvable = [i for i, m in enumerate(members) if proposer.can_improve(signature_of(m))]
-        refits = improvable if self.settings.refit else []
-        removed = rng.permutation(len(members))[:3].tolist()
-        *slacks, whole, broken = slacks_without([*([index] for index in refits), [], removed])
-        jobs = [
-            Job(signature_of(members[index]), slack, members[index])
-            for index, slack in zip(refits, slacks, strict=True)
-        ]
-        if not self._is_last(state):
-            for slack in (whole, broken):
-                signatures = proposer.draw_signatures(slack, math.ceil(self.settings.jobs / 2), rng)
-                jobs += [Job(signature, slack) for signature in signatures]
-        return proposer.run(jobs, rng)
-
     def accept(
         self, state: State, candidates: list[Macro], rng: np.random.Generator
     ) -> tuple[Library, list[Macro]]:
         settings, members, sample = self.settings, self._members(state), self._sample
-        # Shapes are counted in the whole collection, unless the sample alone has enough.
-        supported = sample.supported(candidates)
-        supported += self.problem.supported([m for m in candidates if m not in supported])
+        supported = self._supported(candidates)
         pool = list(dict.fromkeys([*members, *self._changeable(state.reserve), *supported]))
         if not pool:
             return self.problem.library([]), []
-        share = 1.0 if self._is_last(state) else settings.prices[state.round % len(settings.prices)]
+        share = settings.prices[state.round % len(settings.prices)]
+        if self._is_last(state) or state.round + 1 == settings.rounds:
+            share = 1.0
         price = share * self._macro_price
 
-        chooser = Chooser(sample.corpus, pool, self._fixed)
-        choice = chooser.descend(frozenset(range(len(members))), price)
+        chooser = Chooser(sample.corpus, pool, self._fixed, price)
+        choice = chooser.descend(frozenset(range(len(members))))
         for _ in range(settings.kicks if share == 1 else 0):
-            choice = chooser.kick(choice, price, rng)
+            choice = chooser.kick(choice, rng)
         ranked = [pool[index] for index in chooser.ranking(choice)]
         count = len(choice)
         if self._is_last(state):
             ranked = list(dict.fromkeys([*members, *ranked[: 3 * count]]))
-            chooser = Chooser(self.problem.corpus, ranked, self._fixed)
-            choice = chooser.descend(frozenset(range(len(members))), price)
+            chooser = Chooser(self.problem.corpus, ranked, self._fixed, price)
+            choice = chooser.descend(frozenset(range(len(members))))
             ranked = list(dict.fromkeys([*(ranked[index] for index in sorted(choice)), *ranked]))
             count = len(choice)
         return self.problem.library(ranked[:count]), ranked[count : count + settings.reserve]
@@ -123,8 +129,24 @@ class DefaultMethod:
     def result(self, state: State) -> Library:
         return state.best
 
+    def _supported(self, candidates: list[Macro]) -> list[Macro]:
+        """Those that fit enough programs. If the sample leaves doubt, the corpus is asked."""
+        sample, least = self._sample, self.problem.min_shapes
+        share = len(sample.corpus.subprograms) / len(self.problem.corpus.subprograms)
+        counts = map(sample.support, sample.corpus.matches(candidates))
+        support = dict(zip(candidates, counts, strict=True))
+        doubtful = [macro for macro in candidates if share * least <= support[macro] < least]
+        return [m for m in candidates if support[m] >= least] + self.problem.supported(doubtful)
+
+    def _slacks(self, members: list[Macro], gaps: list[list[int]]) -> list[SlackTable]:
+        """The sample's slack without the members of each gap."""
+        self._wait_for_kernel()
+        corpus = self._sample.corpus
+        pool = Pool(corpus, corpus.matches(members), corpus.matches(self._fixed))
+        return pool.slacks([set(range(len(members))).difference(gap) for gap in gaps])
+
     def _is_last(self, state: State) -> bool:
-        return state.round >= max(self.rounds - self.settings.last_rounds, 1)
+        return state.round >= max(self.rounds(state) - self.settings.last_rounds, 1)
 
     def _members(self, state: State) -> list[Macro]:
         """The macros that a round starts from, and may change."""
@@ -135,3 +157,32 @@ class DefaultMethod:
         new = (macro for macro in library.callable if macro.name not in self.problem.kept.functions)
         folding = (macro for macro in new if folds(signature_of(macro), library.language))
         return list(dict.fromkeys(Macro("", macro.parameters, macro.body) for macro in folding))
+
+
+class DefaultMethod(LocalSearch):
+    """Proposes macros whose floats are fitted expressions."""
+
+    settings: Settings
+
+    @cached_property
+    def _proposer(self) -> Proposer:
+        cap, complexity = self.problem.max_parameters, self.settings.complexity
+        return Proposer(self._sample.corpus, max_parameters=cap, complexity=complexity)
+
+    def propose(self, state: State, rng: np.random.Generator) -> list[Macro]:
+        proposer, members = self._proposer, self._members(state)
+        improvable = [i for i, m in enumerate(members) if proposer.can_improve(signature_of(m))]
+        refits = improvable if self.settings.refit else []
+        removed = rng.permutation(len(members))[:3].tolist()
+        *slacks, whole, broken = self._slacks(
+            members, [*([index] for index in refits), [], removed]
+        )
+        jobs = [
+            Job(signature_of(members[index]), slack, members[index])
+            for index, slack in zip(refits, slacks, strict=True)
+        ]
+        if not self._is_last(state):
+            for slack in (whole, broken):
+                signatures = proposer.draw_signatures(slack, math.ceil(self.settings.jobs / 2), rng)
+                jobs += [Job(signature, slack) for signature in signatures]
+        return proposer.run(jobs, rng)

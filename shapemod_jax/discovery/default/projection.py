@@ -2,7 +2,7 @@
 
 A window's floats, its context and a 1 make a vector `x` of *values*. Tying slot `s` to the
 expression `e` is the constraint `(unit[s] - e) @ x = 0`. With the constraints as the rows of `C`,
-and `N` as its columns for the floats, the residual is `pinv(N) @ C @ x`. The rows of `pinv(N).T`
+and `N` as its columns for the floats, the residual is `pinv(N) @ C @ x`. The columns of `pinv(N)`
 are the *duals*. Greville's recursion updates them for one row more or less, with no solve.
 """
 
@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from shapemod_jax.devices import AnyArray
 from shapemod_jax.discovery.template import MacroTemplate
 
 Duals = Float[Array, "floats floats"]
@@ -18,11 +19,14 @@ Slot = Int[Array, ""]
 
 def residual_map(template: MacroTemplate, duals: Duals) -> Float[Array, "floats values"]:
     """Takes a window's values to its residuals."""
-    return duals.T @ _constraints(template)
+    return duals @ _constraints(template)
 
 
-def resolve(template: MacroTemplate) -> tuple[MacroTemplate, Duals]:
-    """Writes every expression over free slots only, as a reader sees it, and finds the duals."""
+def resolve(template: MacroTemplate, floats: Int[AnyArray, ""]) -> tuple[MacroTemplate, Duals]:
+    """Writes every expression over free slots only, as a reader sees it, and finds the duals.
+
+    The slots from `floats` on are padding, whose values are 0 whether they are tied or not.
+    """
 
     def substitute(slot: Slot, state: tuple[MacroTemplate, Duals]) -> tuple[MacroTemplate, Duals]:
         template, duals = state
@@ -30,23 +34,24 @@ def resolve(template: MacroTemplate) -> tuple[MacroTemplate, Duals]:
         duals = tie(template, duals, slot)
         return template._replace(expressions=template.expressions - uses), duals
 
-    floats = len(template.free)
-    return jax.lax.fori_loop(0, floats, substitute, (template, jnp.zeros((floats, floats))))
+    duals = jnp.zeros((len(template.free),) * 2, jnp.float32)
+    return jax.lax.fori_loop(0, floats, substitute, (template, duals))
 
 
 def tie(template: MacroTemplate, duals: Duals, slot: Slot) -> Duals:
     """Adds a slot's constraint to duals that lack it. A free slot changes nothing."""
     normals = _constraints(template)[:, : len(duals)]
-    overlap = duals @ normals[slot]
+    overlap = normals[slot] @ duals
     direction = normals[slot] - overlap @ normals
     dual = direction / jnp.maximum(jnp.sum(direction**2), 1e-6)
-    return (duals - jnp.outer(overlap, dual)).at[slot].set(dual)
+    return (duals - jnp.outer(dual, overlap)).at[:, slot].set(dual)
 
 
 def release(duals: Duals, slot: Slot) -> Duals:
     """Takes a slot's constraint out of the duals."""
-    dual = duals[slot]
-    return (duals - jnp.outer(duals @ dual, dual) / jnp.maximum(dual @ dual, 1e-6)).at[slot].set(0)
+    dual = duals[:, slot]
+    shared = jnp.outer(dual, dual @ duals) / jnp.maximum(dual @ dual, 1e-6)
+    return (duals - shared).at[:, slot].set(0)
 
 
 def _constraints(template: MacroTemplate) -> Float[Array, "floats values"]:

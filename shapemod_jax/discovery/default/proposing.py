@@ -1,10 +1,13 @@
 """Proposes macros where there is slack: new ones seeded from windows, and refits of old ones."""
 
+import itertools
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from shapemod_jax import devices
@@ -14,10 +17,11 @@ from shapemod_jax.discovery.default.sampling import CODES, FLOATS, WINDOWS, Samp
 from shapemod_jax.discovery.template import MacroTemplate, blank, macro_of, template_of
 from shapemod_jax.language.grammar import Language
 from shapemod_jax.language.library import Macro
-from shapemod_jax.scoring.corpus import Corpus, SlackTable
+from shapemod_jax.scoring.corpus import Corpus
 from shapemod_jax.scoring.lattice import folds
 from shapemod_jax.scoring.matching import FREE, Tile
 from shapemod_jax.scoring.objective import STANDARD
+from shapemod_jax.scoring.pool import SlackTable
 from shapemod_jax.scoring.sorted_keys import first_of_each
 from shapemod_jax.scoring.windows import Signature, signature_types
 
@@ -25,6 +29,7 @@ _TEMPLATES = 4  # In each job. They share one sample of windows.
 _LEAST_SUPPORT = 0.015  # The share of sub-programs that must have a signature, to try it.
 _MOST_SIGNATURES = 200
 _TIED_CHANCE = 0.9  # For each float over the cap, a guess that some expression will give it.
+_USUAL_TASKS = 32  # In a round. No more are launched together, however many devices there are.
 _KEEP = (0.95, 0.8, 0.4, 1e-3)  # By sweep: the cap on parameters is soft at first.
 
 
@@ -43,6 +48,9 @@ class Proposer:
         weights = objective.call, objective.number, objective.error, objective.tolerance
         self._prices = _prices(*weights, max_parameters, complexity)
         self._sampler = cache(partial(Sampler, corpus))
+        self._template = cache(
+            partial(template_of, language=corpus.language, floats=FLOATS, codes=CODES)
+        )
         self.signatures = self._common_signatures()
 
     def can_improve(self, signature: Signature) -> bool:
@@ -68,16 +76,33 @@ class Proposer:
         """Improves every job's templates in one pass over the devices."""
         # Jobs that run side by side should take as long as each other.
         jobs = sorted(jobs, key=lambda job: int(self._sampler(job.signature).slots.floats))
-        tasks = [(job, task) for job in jobs if (task := self._task(job, rng))]
-        if not tasks:
-            return []
-        improved = _improve([task for _, task in tasks], self._prices)
+        signatures = []
+
+        def tasks() -> Iterator[Task]:
+            for job in jobs:
+                if task := self._task(job, rng):
+                    signatures.append(job.signature)
+                    yield task
+
+        improved = _improve(tasks(), self._prices)
         macros = (
-            macro_of(devices.take(improved, (row, column)), job.signature, self.corpus.language)
-            for row, (job, _) in enumerate(tasks)
-            for column in range(_TEMPLATES)
+            macro_of(template, signature, self.corpus.language)
+            for signature, templates in zip(signatures, improved, strict=False)
+            for template in self._distinct(templates)
         )
-        return [m for m in dict.fromkeys(macros) if len(m.parameters) <= self.max_parameters]
+        return list(dict.fromkeys(macros))
+
+    def _distinct(self, templates: MacroTemplate) -> Iterable[MacroTemplate]:
+        """Those of a task's results that differ, and are within the cap on parameters."""
+        found = {}
+        for place in np.ndindex(templates.free.shape[:2]):
+            free, expressions, constant, link = (array[place] for array in templates)
+            expressions = np.where(free[:, None], 0, expressions)
+            discrete = (constant == FREE) & (link == np.arange(CODES))
+            if free.sum() + discrete.sum() <= self.max_parameters:
+                template = MacroTemplate(free, expressions, constant, link)
+                found[b"".join(array.tobytes() for array in template)] = template
+        return found.values()
 
     def _common_signatures(self) -> list[Signature]:
         """Grows signatures a command at a time, for as long as enough sub-programs have them."""
@@ -105,7 +130,7 @@ class Proposer:
         templates = [_exactly(sample, seed, self.corpus.language) for seed in seeds.tolist()]
         schedules = [_schedule(rng, afresh=True) for _ in seeds]
         if job.macro:
-            templates[:2] = [template_of(job.macro, self.corpus.language, FLOATS, CODES)] * 2
+            templates[:2] = [self._template(job.macro)] * 2
             schedules[:2] = _schedule(rng, cautious=True), _schedule(rng)
         return Task(sample, devices.stack(templates), devices.stack(schedules))
 
@@ -129,8 +154,16 @@ def _prices(*values: float) -> Prices:
     return Prices(*(np.array(value, np.float32) for value in values))
 
 
-def _improve(tasks: list[Task], prices: Prices) -> MacroTemplate:
-    return devices.map_chunks(improve_all, devices.stack(tasks), prices, chunk=devices.scaled(1))
+def _improve(tasks: Iterable[Task], prices: Prices) -> list[MacroTemplate]:
+    """Each task's results, and then padding. The devices work while later tasks are drawn."""
+    count = devices.mesh().size
+    size = count * min(devices.scaled(1), math.ceil(_USUAL_TASKS / count))
+    kernel, shared = devices.sharded_vmap(improve_all, hasty=True), devices.replicate((prices,))
+    tasks, launched = iter(tasks), []
+    while batch := list(itertools.islice(tasks, size)):
+        padded = [batch[min(index, len(batch) - 1)] for index in range(size)]
+        launched.append(kernel(devices.split(devices.stack(padded)), shared))
+    return [devices.take(batch, row) for batch in jax.device_get(launched) for row in range(size)]
 
 
 def _exactly(sample: Sample, window: int, language: Language) -> MacroTemplate:

@@ -12,15 +12,16 @@ from jaxtyping import Bool, Float, Int
 
 from shapemod_jax.devices import AnyArray
 from shapemod_jax.language.grammar import Kind, Language
-from shapemod_jax.scoring.corpus import Corpus, SlackTable
+from shapemod_jax.scoring.corpus import Corpus
 from shapemod_jax.scoring.lines import CONTEXT
 from shapemod_jax.scoring.matching import Tile, tile_of
 from shapemod_jax.scoring.objective import Objective
+from shapemod_jax.scoring.pool import SlackTable
 from shapemod_jax.scoring.sorted_keys import first_of_each, ranks
 from shapemod_jax.scoring.windows import Signature, signature_types, window_codes
 
 FLOATS, CODES = 32, 16  # The most slots that a macro can have and still be improved.
-GROUPS, WINDOWS = 384, 4096  # In a sample.
+GROUPS, WINDOWS = 192, 1536  # In a sample.
 
 _WINDOWS_A_GROUP = 24
 _FLOAT_SHARE = 0.45  # What a good macro is guessed to pay for a float slot, errors included.
@@ -112,10 +113,13 @@ class Sampler:
 
 
 def _pad(sample: Sample) -> Sample:
-    spare = (0, WINDOWS - len(sample.slack))
-    tile = Tile(*(np.pad(array, ((0, 0), spare)) for array in sample.tile))
-    slack = np.pad(sample.slack, spare, constant_values=-np.inf)
-    return Sample(sample.slots, tile, slack, np.pad(sample.group, spare))
+    def padded(array: AnyArray, filling: float = 0) -> np.ndarray:
+        whole = np.full((*array.shape[:-1], WINDOWS), filling, array.dtype)
+        whole[..., : array.shape[-1]] = array
+        return whole
+
+    tile = Tile(*map(padded, sample.tile))
+    return Sample(sample.slots, tile, padded(sample.slack, -np.inf), padded(sample.group))
 
 
 def slots_of(signature: Signature, language: Language, objective: Objective) -> Slots:

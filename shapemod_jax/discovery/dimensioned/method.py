@@ -11,7 +11,8 @@ from shapemod_jax.discovery.dimensioned import tying
 from shapemod_jax.discovery.dimensioned.structures import Structure, find_structures
 from shapemod_jax.discovery.loop import State
 from shapemod_jax.language.library import Macro
-from shapemod_jax.scoring.corpus import SlackTable
+from shapemod_jax.scoring.pool import SlackTable
+from shapemod_jax.scoring.sorted_keys import first_of_each
 
 _SIGNATURES = 250  # The most common ones, which are split into structures.
 _LEAST_SUPPORT = 0.005  # The share of sub-programs that must have a structure for it to be tried.
@@ -22,17 +23,23 @@ _PILES = 3  # The library is dealt into this many piles, and each is left out in
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(default.Settings):
+class Settings(default.Rounds):
     rounds: int = 3
     sample: int = 4000
-    last_rounds: int = 0
     prices: tuple[float, ...] = (1.0,)
     jobs: int = 80  # Structures that are fitted, and macros that are kept, under each slack.
     kicks: int = 0
     caution: float = 1.0
 
 
-class DimensionedMethod(default.DefaultMethod):
+EFFORTS = (
+    Settings(),
+    Settings(rounds=6, least_gain=0, sample=8000, jobs=120, kicks=2, reserve=200),
+    Settings(rounds=12, least_gain=0, sample=16000, jobs=200, kicks=4, reserve=400),
+)
+
+
+class DimensionedMethod(default.LocalSearch):
     @cached_property
     def _structures(self) -> list[Structure]:
         corpus = self._sample.corpus
@@ -48,17 +55,14 @@ class DimensionedMethod(default.DefaultMethod):
 
     def propose(self, state: State, rng: np.random.Generator) -> list[Macro]:
         """Macros for what the library leaves unexplained, and for what each pile of it covers."""
-        corpus = self._sample.corpus
-        fixed, members = corpus.matches(self._fixed), corpus.matches(self._members(state))
+        members = self._members(state)
         if not members:
-            [slack] = corpus.slacks([fixed])
+            [slack] = self._slacks(members, [[]])
             return self._best_macros(slack, (1 + _PILES) * self.settings.jobs, rng)
         dealt = rng.permutation(len(members)) % _PILES
-        libraries = [
-            [*fixed, *(matches for matches, to in zip(members, dealt, strict=True) if to != pile)]
-            for pile in range(-1, _PILES if self.settings.refit else 0)  # -1 leaves none out.
-        ]
-        found = (self._best_macros(s, self.settings.jobs, rng) for s in corpus.slacks(libraries))
+        piles = [np.flatnonzero(dealt == pile).tolist() for pile in range(_PILES)]
+        slacks = self._slacks(members, [[], *piles] if self.settings.refit else [[]])
+        found = (self._best_macros(slack, self.settings.jobs, rng) for slack in slacks)
         return list(dict.fromkeys(macro for macros in found for macro in macros))
 
     def _best_macros(self, slack: SlackTable, count: int, rng: np.random.Generator) -> list[Macro]:
@@ -71,12 +75,10 @@ class DimensionedMethod(default.DefaultMethod):
             if len(hopeful) < 2:
                 break
             windows = np.sort(rng.permutation(hopeful)[:_WINDOWS])
-            share = len(np.unique(structure.group[windows])) / len(
-                np.unique(structure.group[hopeful])
-            )
+            sampled, groups = (len(first_of_each(structure.group[w])) for w in (windows, hopeful))
             slacks = slack.at(structure.places[:, windows])
             for candidate in tying.tie(structure, windows, slacks, corpus.objective, cap, rng):
-                found.append((candidate.gain / share, structure, candidate))
+                found.append((candidate.gain * groups / sampled, structure, candidate))
         found.sort(key=lambda entry: -entry[0])
         return [tying.macro_for(s, candidate, corpus.language) for _, s, candidate in found[:count]]
 
@@ -87,5 +89,5 @@ class DimensionedMethod(default.DefaultMethod):
         floor += objective.number * _FLOAT_SHARE * len(structure.dimensions)
         above = slack.at(structure.places) - floor
         hopeful = np.flatnonzero(above > 0)
-        starts = np.flatnonzero(np.diff(structure.group[hopeful], prepend=-1))
+        starts = first_of_each(structure.group[hopeful])
         return float(np.maximum.reduceat(above[hopeful], starts).sum()), hopeful

@@ -27,6 +27,7 @@ class Structure(NamedTuple):
     signature: Signature
     constant: Int[np.ndarray, " codes"]  # As in a macro template.
     link: Int[np.ndarray, " codes"]
+    references: int  # How many parts a call has to name.
     dimensions: list[Dimension]  # What each float measures.
     is_closed: list[bool]  # Which floats are the gaps of joints, which a slider would open.
     block: Int[np.ndarray, " floats"]  # Which block each float is in.
@@ -34,11 +35,6 @@ class Structure(NamedTuple):
     floats: Float[np.ndarray, "windows floats"]
     places: Int[np.ndarray, "2 windows"]  # Where to look their slack up.
     group: Int[np.ndarray, " windows"]
-
-    @property
-    def references(self) -> int:
-        """How many parts a call has to name."""
-        return int(np.sum((self.constant == FREE) & (self.link == np.arange(len(self.link)))))
 
 
 def find_structures(corpus: Corpus, *, least: int, most: int) -> list[Structure]:
@@ -49,12 +45,15 @@ def find_structures(corpus: Corpus, *, least: int, most: int) -> list[Structure]
 
 def _count_signatures(corpus: Corpus) -> Counter[Signature]:
     """How many sub-programs have each signature, among up to three blocks in written order."""
-    counts: Counter[Signature] = Counter()
-    for subprogram in corpus.subprograms:
-        blocks = [
-            dict.fromkeys(tuple(line.function for line in lines) for lines, _ in spellings)
+    kinds = Counter(
+        tuple(
+            tuple(dict.fromkeys(tuple(line.function for line in lines) for lines, _ in spellings))
             for spellings in subprogram.spellings
-        ]
+        )
+        for subprogram in corpus.subprograms
+    )
+    counts: Counter[Signature] = Counter()
+    for blocks, alike in kinds.items():
         found: dict[Signature, None] = {}
         for start in range(0, len(blocks), SEGMENT):
             for length in range(1, SPAN + 1):
@@ -62,7 +61,7 @@ def _count_signatures(corpus: Corpus) -> Counter[Signature]:
                     for *whole, last in itertools.product(*chosen):
                         lead = tuple(itertools.chain(*whole))
                         found.update((lead + last[: n + 1], None) for n in range(len(last)))
-        counts.update(list(found))
+        counts.update(dict.fromkeys(found, alike))
     return counts
 
 
@@ -95,6 +94,7 @@ def _split(corpus: Corpus, signature: Signature, least: int) -> Iterator[Structu
             signature,
             constant=np.minimum(key, FREE),
             link=np.where(key >= FREE, key - FREE, np.arange(len(key))),
+            references=int(np.sum(key == FREE + np.arange(len(key)))),
             dimensions=list(itertools.chain(*measured)),
             is_closed=[
                 c for block in split_blocks(calls, language) for c in language.closed_gaps(block)

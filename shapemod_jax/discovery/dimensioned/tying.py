@@ -18,6 +18,7 @@ from shapemod_jax.discovery.template import blank, macro_of
 from shapemod_jax.language.grammar import Language
 from shapemod_jax.language.library import Macro
 from shapemod_jax.scoring.objective import Objective
+from shapemod_jax.scoring.sorted_keys import first_of_each, ranks
 
 PARAMETER, ZERO = -2, -1  # As a float's option. Any other is the float that it equals.
 _NO_FIT = -1e3  # The saving of a tie that is beyond the tolerance.
@@ -42,32 +43,38 @@ def tie(
     rng: np.random.Generator,
 ) -> list[Candidate]:
     """The distinct local optima on some of a structure's windows, given in order."""
-    floats = structure.floats[windows].T
+    order, layers = _in_layers(structure.group[windows])
+    floats, slack = structure.floats[windows[order]].T.copy(), slack[order]
     options = [_options(structure, slot) for slot in range(len(floats))]
     savings = [_savings(structure, floats, slot, o, objective) for slot, o in enumerate(options)]
     price = objective.call + objective.reference * structure.references
     margin = (slack - price - objective.number * len(floats)).astype(np.float32)
-    starts = np.flatnonzero(np.diff(structure.group[windows], prepend=-1))
     may_be_parameter = ~np.array(structure.is_closed)
     spare = cap - structure.references
 
     # Each start is the macro that suits one window best.
-    seeds = rng.integers(len(windows), size=_STARTS)
+    seeds = np.argsort(order)[rng.integers(len(windows), size=_STARTS)]
     picks = np.array([saving[:, seeds].argmax(axis=0) for saving in savings])
+    open_slots = [slot for slot, allowed in enumerate(options) if len(allowed) > 1]
     for sweep in range(1 + _SWEEPS):
-        tables = savings if sweep else [s.clip(min=-objective.number) for s in savings]
+        picks = np.array(list(dict.fromkeys(map(tuple, picks.T.tolist())))).T  # Starts often meet.
+        parameters = (picks[may_be_parameter] == 0).sum(axis=0)
+        tables = savings if sweep else [np.maximum(s, -objective.number) for s in savings]
         total = margin + sum(table[pick] for table, pick in zip(tables, picks, strict=True))
         total += 0.0 if sweep else _HEAD_START
-        for slot, table in enumerate(tables):
-            trials = (total - table[picks[slot]])[:, None] + table  # By start, option and window.
-            gains = np.maximum.reduceat(trials, starts, axis=-1).clip(min=0).sum(axis=-1)
-            is_parameter = (picks == 0) & may_be_parameter[:, None]
-            others = is_parameter.sum(axis=0) - is_parameter[slot]
-            gains[:, 0] *= np.where(others >= spare, _OVER_THE_CAP, 1)
+        before = picks.copy()
+        for slot in open_slots:
+            table, others = tables[slot], parameters - (picks[slot] == 0)
+            total -= table[picks[slot]]
+            gains = _gains(total[:, None] + table, layers)  # By start and option.
+            gains[others >= spare, 0] *= _OVER_THE_CAP
             picks[slot] = gains.argmax(axis=1)
-            total = trials[np.arange(_STARTS), picks[slot]]
+            total += table[picks[slot]]
+            parameters = others + (picks[slot] == 0)
+        if sweep and np.array_equal(picks, before):
+            break
 
-    gains = np.maximum.reduceat(total, starts, axis=-1).clip(min=0).sum(axis=-1)
+    gains = _gains(total, layers)
     found = {
         _resolved([option[pick] for option, pick in zip(options, chosen, strict=True)]): gain
         for gain, chosen in zip(gains.tolist(), picks.T, strict=True)
@@ -87,6 +94,26 @@ def macro_for(structure: Structure, candidate: Candidate, language: Language) ->
         if option >= 0:
             template.expressions[slot, option] = 1
     return macro_of(template, structure.signature, language)
+
+
+def _in_layers(group: Int[np.ndarray, " windows"]) -> tuple[Int[np.ndarray, " windows"], list[int]]:
+    """Orders windows in *layers*: the first of every group, then the second ones, and so on.
+
+    The largest groups lead each layer. Returns the order, and the layers' lengths.
+    """
+    rank, sizes = ranks(group), np.diff(first_of_each(group), append=len(group))
+    return np.lexsort((-np.repeat(sizes, sizes), rank)), np.bincount(rank).tolist()
+
+
+def _gains(
+    margins: Float[np.ndarray, "*trials windows"], layers: list[int]
+) -> Float[np.ndarray, "*trials"]:
+    """Sums each group's best margin, where it is positive. `reduceat` takes four times as long."""
+    best, start = np.maximum(margins[..., : layers[0]], 0), layers[0]
+    for length in layers[1:]:
+        np.maximum(best[..., :length], margins[..., start : start + length], out=best[..., :length])
+        start += length
+    return best @ np.ones(layers[0], best.dtype)
 
 
 def _options(structure: Structure, slot: int) -> list[int]:
@@ -113,18 +140,20 @@ def _savings(
 ) -> Float[np.ndarray, "options windows"]:
     """What each of a float's options saves in each window."""
     savings = np.zeros((len(options), floats.shape[1]), np.float32)
-    for row, option in enumerate(options):
-        if option == PARAMETER:
-            continue
-        error, reach = np.abs(floats[slot]), objective.tolerance
-        worth = objective.number
-        if option != ZERO:
-            # Two tied floats share the error between them.
-            error, reach = np.abs(floats[slot] - floats[option]), 2 * objective.tolerance
-            is_other_axis = structure.dimensions[option].axis != structure.dimensions[slot].axis
-            if is_other_axis and structure.block[option] != structure.block[slot]:
-                worth *= 1 - _FAR_FETCHED
-        savings[row] = np.where(error <= reach, worth - objective.error * error, _NO_FIT)
+    if ZERO in options:
+        error = np.abs(floats[slot])
+        saved = objective.number - objective.error * error
+        savings[options.index(ZERO)] = np.where(error <= objective.tolerance, saved, _NO_FIT)
+    if earlier := [option for option in options if option >= 0]:
+        axis, block = structure.dimensions[slot].axis, structure.block[slot]
+        is_far = [
+            structure.dimensions[o].axis != axis and structure.block[o] != block for o in earlier
+        ]
+        worth = objective.number * (1 - _FAR_FETCHED * np.array(is_far, np.float32))
+        error = np.abs(floats[slot] - floats[earlier])
+        saved = worth[:, None] - objective.error * error
+        # Two tied floats share the error between them.
+        savings[-len(earlier) :] = np.where(error <= 2 * objective.tolerance, saved, _NO_FIT)
     return savings
 
 

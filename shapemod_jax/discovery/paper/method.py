@@ -48,7 +48,7 @@ _Judge = Callable[[Library], _Verdict]
 
 class PaperMethod:
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.settings, self.rounds = problem, settings, settings.rounds
+        self.problem, self.settings = problem, settings
 
     @cached_property
     def _orders(self) -> Orders:
@@ -56,6 +56,9 @@ class PaperMethod:
         return Orders(
             self.problem.sample(self.settings.listed, rng).corpus, self.settings.orders, rng
         )
+
+    def rounds(self, state: State) -> int:
+        return self.settings.rounds
 
     def propose(self, state: State, rng: np.random.Generator) -> Candidates:
         settings, orders, library = self.settings, self._orders, state.libraries[-1]
