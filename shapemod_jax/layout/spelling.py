@@ -60,7 +60,7 @@ def spellings(
     neighbours = [other for other in earlier.values() if touches(part, other)]
     choices = [_choices(part, axis, neighbours, earlier, later, bbox[axis]) for axis in range(3)]
     if len(choices[0]) == len(choices[1]) == len(choices[2]) == 1:
-        best = [(0, 0, 0)]
+        best: list[tuple[int, ...]] = [(0, 0, 0)]
     else:
         numbered = itertools.product(*map(range, map(len, choices)))
         best = sorted(numbered, key=sum)[:_MOST_SPELLINGS]
