@@ -6,7 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from shapemod_jax import devices, limits
-from shapemod_jax.assembly import dialects, executor, from_boxes, notation, respelling, rows
+from shapemod_jax.assembly import (
+    bulk_rows,
+    dialects,
+    executor,
+    from_boxes,
+    notation,
+    respelling,
+    rows,
+)
 from shapemod_jax.assembly.commands import BBOX, COMMANDS, CUBOID, EXPLANATIONS, TRANSLATE
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.language import library_text
@@ -27,6 +35,7 @@ from shapemod_jax.shapes.language import (
     ShapeLanguage,
     usual_side,
 )
+from shapemod_jax.shapes.packing import Joined
 
 _ITS_TEXT = re.compile(r"\bcuboid *\(", re.IGNORECASE)
 _IS_SIDE = np.arange(rows.WIDTH) < rows.FRAME.stop
@@ -35,6 +44,7 @@ _IS_SIDE = np.arange(rows.WIDTH) < rows.FRAME.stop
 class ShapeAssembly(ShapeLanguage):
     objective = STANDARD
     explanations = EXPLANATIONS
+    example = "bbox = Cuboid(1, 1, 1, True)\nCuboid(1, 1, 1, True)"
     # Sides are positive, and all else is a share of a side.
     columns = Columns(
         low=np.where(_IS_SIDE, LEAST_SIDE, 0).astype(np.float32),
@@ -58,7 +68,7 @@ class ShapeAssembly(ShapeLanguage):
         converted = self.convert(programs)
         subprograms = [subprogram for program in converted for subprogram in program.subprograms]
         sources = devices.concatenate(execute(programs))
-        goals = source_outlines(sources, list(map(self.tabulate, converted)))
+        goals = source_outlines(sources, self.join(converted))
         return Conversion(converted, self.respell(subprograms, tolerance), goals)
 
     def parse_program(self, text: str, name: str, library: Library) -> Program:
@@ -91,6 +101,9 @@ class ShapeAssembly(ShapeLanguage):
 
     def tabulate(self, program: Program) -> PartTable:
         return rows.tabulate(program)
+
+    def join(self, programs: Sequence[Program]) -> Joined:
+        return bulk_rows.join(programs)
 
     def run(self, shape: Packed) -> Boxes:
         return executor.run(shape)

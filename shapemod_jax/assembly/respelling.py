@@ -1,11 +1,12 @@
 """The other ways to write a block, and whether each leaves its cuboid where it was."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from shapemod_jax.assembly import rows
-from shapemod_jax.assembly.commands import MOVES, REFLECT, TRANSLATE, opposite
+from shapemod_jax.assembly.bulk_rows import Script
+from shapemod_jax.assembly.commands import opposite
+from shapemod_jax.assembly.rows import HERE, THERE
 from shapemod_jax.geometry.boxes import corner_distances
 from shapemod_jax.language.library import Call
 from shapemod_jax.language.program import Block, SubProgram
@@ -13,21 +14,17 @@ from shapemod_jax.scoring.lines import SpelledSubProgram, Spelling, as_written
 from shapemod_jax.scoring.objective import ROUNDING
 from shapemod_jax.shapes import packing
 from shapemod_jax.shapes.execution import execute_joined
-from shapemod_jax.shapes.language import PartTable, ShapeLanguage
+from shapemod_jax.shapes.language import NONE, ShapeLanguage
 
-_COPIES = (REFLECT.name, TRANSLATE.name)
-_TOGETHER = 16384  # Sub-programs whose tables are kept at one time.
+_TOGETHER = 16384  # Sub-programs whose rows are kept at one time.
 
 
-def respell(block: Block) -> Block | None:
-    """The block with its two attachments swapped, if it has two."""
-    # Moves come straight after the cuboid, and before any copies.
-    if len(block) > 1 and block[1].function == "squeeze":
+def respell(block: Block) -> Block:
+    """A block that has two attachments, with those swapped. They come before any copies."""
+    if block[1].function == "squeeze":
         first, second, face, u, v = block[1].arguments
         return (block[0], Call("squeeze", (second, first, opposite(face), u, v)), *block[2:])
-    if len(block) > 2 and block[2].function == "attach":
-        return (block[0], block[2], block[1], *block[3:])
-    return None
+    return (block[0], block[2], block[1], *block[3:])
 
 
 def with_respellings(
@@ -36,44 +33,46 @@ def with_respellings(
     """Hands sub-programs without macros to discovery, with their valid respellings."""
     written = [as_written(subprogram, language) for subprogram in subprograms]
     for start in range(0, len(written), _TOGETHER):
-        _add_respellings(written[start : start + _TOGETHER], tolerance, language)
+        some = slice(start, start + _TOGETHER)
+        blocks = [spellings for subprogram in written[some] for spellings in subprogram.spellings]
+        script = Script([s.calls for s in subprograms[some]], [s.context for s in written[some]])
+        for block, deviation in _deviations(script, language):
+            if deviation <= tolerance + ROUNDING:
+                # Never quite zero, so that asking for exact calls gives the written spelling.
+                other = Spelling(respell(blocks[block][0].lines), deviation + ROUNDING)
+                blocks[block].append(other)
     return written
 
 
-def _add_respellings(
-    written: Sequence[SpelledSubProgram], tolerance: float, language: ShapeLanguage
-) -> None:
-    trials, tables = [], []
-    for subprogram in written:
-        blocks = [spellings[0].lines for spellings in subprogram.spellings]
-        others = {i: other for i, block in enumerate(blocks) if (other := respell(block))}
-        if others:
-            trials += [(subprogram.spellings[i], other) for i, other in others.items()]
-            tables.append(_side_by_side(language, subprogram.context, blocks, others))
-    if not trials:
-        return
+def _deviations(script: Script, language: ShapeLanguage) -> Iterable[tuple[int, float]]:
+    """Each block that has two attachments, and how far swapping them moves its worst corner.
 
-    leaves = execute_joined(packing.join(tables))
-    moved = corner_distances(leaves.select(np.s_[0::2]), leaves.select(np.s_[1::2])).max(axis=1)
-    for (spellings, other), deviation in zip(trials, moved.tolist(), strict=True):
-        if deviation <= tolerance + ROUNDING:
-            # Never quite zero, so that asking for exact calls gives the written spelling.
-            spellings.append(Spelling(other, deviation + ROUNDING))
+    Each sub-program is executed as a shape, in which such a cuboid is followed by its respelling.
+    """
+    floats, aligned, attachments, targets = script.cuboids()
+    twice = np.flatnonzero(attachments == 2)
+    if not len(twice):
+        return []
+    counts = np.where(attachments == 2, 2, 1)
+    block, written = np.arange(len(counts)).repeat(counts), packing.starts(counts)
+    swapped = written[twice] + 1
+    floats, links = floats[block], np.where(targets == NONE, NONE, written[targets])[block]
+    links[swapped] = links[swapped, ::-1]
+    for points in HERE, THERE:
+        floats[swapped, points] = np.roll(floats[swapped, points], 3, axis=1)
 
-
-def _side_by_side(
-    language: ShapeLanguage,
-    frame: tuple[float, ...],
-    blocks: Sequence[Block],
-    others: dict[int, Block],
-) -> PartTable:
-    """Lays the blocks out without their copies. The leaves are pairs: written, then respelled."""
-    table = PartTable(language)
-    lines = [line for block in blocks for line in block if line.function not in _COPIES]
-    for cuboid, *rest in others.values():
-        lines.append(Call(cuboid.function, cuboid.arguments, ("",)))
-        lines += [line for line in rest if line.function in MOVES]
-    rows.add_rows(table, "", frame, lines)
-    for row, index in enumerate(others, start=len(blocks)):
-        table.paths.extend([(index,), (row,)])
-    return table
+    sizes = np.unique_counts(script.subprogram[block]).counts
+    none = np.full(len(block), NONE)
+    shapes = packing.Joined(
+        language,
+        [("", "")] * len(block),
+        floats,
+        np.column_stack([aligned[block], attachments[block], none, none]),
+        packing.shifted(np.column_stack([links, none]), -packing.starts(sizes).repeat(sizes)),
+        packing.ranks(sizes)[:, None],
+        sizes,
+        sizes,
+    )
+    leaves = execute_joined(shapes)
+    moved = corner_distances(leaves.select(swapped - 1), leaves.select(swapped)).max(axis=1)
+    return zip(twice.tolist(), moved.tolist(), strict=True)

@@ -3,8 +3,9 @@
 The hierarchy and the names are kept. Copies, tilts, walls and holds are found from the geometry.
 """
 
+import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from shapemod_jax.assembly.commands import BBOX
@@ -17,7 +18,8 @@ from shapemod_jax.layout.copies import Child
 from shapemod_jax.layout.executor import ORDER
 from shapemod_jax.layout.grouping import DECIMALS, Allowance, find_parts
 from shapemod_jax.layout.rooms import Placed, Span
-from shapemod_jax.shapes.language import PartTable
+from shapemod_jax.shapes import packing
+from shapemod_jax.shapes.language import PartName, PartTable
 
 EXACT = Allowance(1e-5, 1e-4)
 
@@ -34,19 +36,21 @@ def convert(
     source: Program, table: PartTable, boxes: Boxes, library: Library, allowance: Allowance
 ) -> Program:
     """Converts one program, given its table and its leaves."""
-    [drafts] = draft([source], [table], boxes, allowance)
+    blank: list = [()] * len(table.names)  # Only its names and paths are read.
+    shape = packing.join([dataclasses.replace(table, floats=blank, codes=blank, links=blank)])
+    [drafts] = draft([source], shape, boxes, allowance)
     return program_of(drafts, source.name, library)
 
 
 def draft(
-    sources: Sequence[Program], tables: Sequence[PartTable], boxes: Boxes, allowance: Allowance
+    sources: Sequence[Program], shapes: packing.Joined, boxes: Boxes, allowance: Allowance
 ) -> Iterator[list[Draft]]:
-    """Converts programs, given their tables and all their leaves end to end. Roots come first."""
-    found = find_parts(tables, boxes, allowance)
-    for source, table, children in zip(sources, tables, found, strict=True):
+    """Converts programs, given their rows and all their leaves end to end. Roots come first."""
+    found, names = find_parts(shapes, boxes, allowance), iter(shapes.names)
+    for source, count, children in zip(sources, shapes.row_counts.tolist(), found, strict=True):
         root = source.subprograms[0]
         sides = [round(float(side), DECIMALS) for side in root.context]
-        yield list(_drafts(root.name, sides, children, _Names(table)))
+        yield list(_drafts(root.name, sides, children, _Names(itertools.islice(names, count))))
 
 
 def program_of(drafts: Sequence[Draft], name: str, library: Library) -> Program:
@@ -62,8 +66,8 @@ def table_of(program: Program, drafts: Sequence[Draft]) -> PartTable:
 class _Names:
     """The names that one shape has given out."""
 
-    def __init__(self, table: PartTable) -> None:
-        self._taken = set(itertools.chain.from_iterable(table.names))
+    def __init__(self, parts: Iterable[PartName]) -> None:
+        self._taken = set(itertools.chain.from_iterable(parts))
         self._sections: set[str] = set()
 
     def give(self, child: Child, siblings: dict[str, Child]) -> str:

@@ -3,6 +3,7 @@
 A part is a leaf, or the tight box round a group of leaves, which is then the frame of its own.
 """
 
+import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,7 +17,8 @@ from shapemod_jax.layout.commands import HINGE, MID
 from shapemod_jax.layout.copies import Child, gather_copies
 from shapemod_jax.layout.executor import HINGE_POINTS
 from shapemod_jax.layout.spelling import TOUCH
-from shapemod_jax.shapes.language import PartTable
+from shapemod_jax.shapes import packing
+from shapemod_jax.shapes.language import NONE
 
 DECIMALS = 4
 _LEAST_SIDE = 1e-3
@@ -49,23 +51,20 @@ class _Leaves(NamedTuple):
     starts: Int[np.ndarray, " parts"]  # Each part's first leaf.
 
 
-def find_parts(
-    tables: Sequence[PartTable], boxes: Boxes, allowance: Allowance
-) -> list[list[Child]]:
-    """The parts of each shape's root, given its table and all the shapes' leaves end to end."""
+def find_parts(shapes: packing.Joined, boxes: Boxes, allowance: Allowance) -> list[list[Child]]:
+    """The parts of each shape's root, given all the shapes' leaves end to end."""
     boxes = tilts.nearest_to_upright(boxes)
     corners = boxes.corners()
-    counts = np.array([len(table.paths) for table in tables])
-    firsts, heights = counts.cumsum() - counts, corners[..., 1].min(axis=1)
+    counts = shapes.leaf_counts
+    firsts, heights = packing.starts(counts), corners[..., 1].min(axis=1)
     on_floor = heights < np.minimum.reduceat(heights, firsts).repeat(counts) + 2 * TOUCH
-    # The rows that lead to each leaf, and their parts' names.
-    paths = [path for table in tables for path in table.paths]
-    names = [table.names for table in tables for _ in table.paths]
+    paths = shapes.rows_on_paths
+    last_rows = paths[np.arange(len(paths)), (paths != NONE).sum(axis=1) - 1]
 
     groups = roots = [_Group(leaves, []) for leaves in map(range, firsts, firsts + counts)]
     origins, frames = np.zeros((len(roots), 3)), np.tile(np.eye(3), (len(roots), 1, 1))
-    for level in range(max(map(len, paths))):
-        owners, members = _split(groups, paths, level)
+    for rows in paths.T:
+        owners, members = _split(groups, rows.tolist())
         sizes = np.array(list(map(len, members)))
         leaves, owner = np.concatenate(members), np.repeat(owners, sizes)
         frame = origins[owner], frames[owner]
@@ -74,15 +73,25 @@ def find_parts(
         hinges, spans = _stood_upright(parts, np.logical_or.reduceat(on_floor[leaves], seen.starts))
 
         points = seen.corners.reshape(-1, 3)
-        written = parts.size.round(DECIMALS), spans, hinges, angles.round(DECIMALS + 1)
-        columns = (array.tolist() for array in (seen.starts, parts.centre, *written))
+        first = leaves[seen.starts]
+        named_by = np.where(sizes > 1, rows[first], last_rows[first])
+        ends = 8 * sizes.cumsum()
+        described = map(
+            Child,
+            [shapes.names[row][1] for row in named_by.tolist()],
+            itertools.count(),
+            parts.centre.tolist(),
+            parts.size.round(DECIMALS).tolist(),
+            spans.tolist(),
+            hinges.tolist(),
+            angles.round(DECIMALS + 1).tolist(),
+            map(points.__getitem__, map(slice, [0, *ends.tolist()], ends.tolist())),
+            [[] for _ in members],
+            [{} for _ in members],
+        )
         found: list[list[Child]] = [[] for _ in groups]
-        for index, (start, *description) in enumerate(zip(*columns, strict=True)):
-            first, count = members[index][0], len(members[index])
-            _, name = names[first][paths[first][level if count > 1 else -1]]
-            around = points[8 * start : 8 * (start + count)]
-            child = Child._make([name, index, *description, around, [], {}, ()])
-            found[owners[index]].append(child)
+        for group_number, child in zip(owners, described, strict=True):
+            found[group_number].append(child)
 
         inner = []
         for group, children in zip(groups, found, strict=True):
@@ -98,16 +107,14 @@ def find_parts(
     return [root.children for root in roots]
 
 
-def _split(
-    groups: Sequence[_Group], paths: Sequence[tuple[int, ...]], level: int
-) -> tuple[list[int], list[list[int]]]:
+def _split(groups: Sequence[_Group], rows: Sequence[int]) -> tuple[list[int], list[list[int]]]:
     """For each part, its group and its leaves: those of the group that share a row."""
     owners: list[int] = []
     members: list[list[int]] = []
     for owner, group in enumerate(groups):
         by_row = defaultdict(list)
         for leaf in group.leaves:
-            by_row[paths[leaf][level]].append(leaf)
+            by_row[rows[leaf]].append(leaf)
         owners += [owner] * len(by_row)
         members += by_row.values()
     return owners, members
@@ -129,7 +136,7 @@ def _seen_from(
         tilts.visible(tilts.angles_of(axes), boxes.size, least_tilt),
         (corners - origins[:, None]) @ frames,
         np.arange(len(sizes)).repeat(sizes),
-        sizes.cumsum() - sizes,
+        packing.starts(sizes),
     )
 
 

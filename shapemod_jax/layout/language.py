@@ -1,6 +1,5 @@
 """Layout, as a shape language."""
 
-import itertools
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -23,7 +22,7 @@ from shapemod_jax.scoring.lines import SpelledSubProgram, Spelling
 from shapemod_jax.scoring.objective import ROUNDING, Objective
 from shapemod_jax.shapes import packing
 from shapemod_jax.shapes.drift import source_outlines
-from shapemod_jax.shapes.execution import execute, execute_joined
+from shapemod_jax.shapes.execution import execute, execute_joined, in_batches
 from shapemod_jax.shapes.language import (
     LEAST_SIDE,
     Columns,
@@ -32,12 +31,9 @@ from shapemod_jax.shapes.language import (
     Packed,
     PartTable,
     ShapeLanguage,
-    language_of,
-    tabulate,
     usual_side,
 )
 
-_CONVERTED_TOGETHER = 1024
 _IS_SIDE = np.isin(np.arange(rows.WIDTH), range(rows.SIZE.start, rows.SIZE.stop))
 _ITS_TEXT = re.compile(r"format \d+, layout\b|= *bounds *\(|\bpart *\( *\)", re.IGNORECASE)
 
@@ -54,6 +50,7 @@ class Layout(ShapeLanguage):
         is_length=np.arange(rows.WIDTH) < rows.SIZE.stop,
     )
     explanations = EXPLANATIONS
+    example = "bbox = Bounds(1, 1, 1)\nPart()"
     has_dimensions = True
     refits = True
     reads_child_bboxes = False
@@ -103,7 +100,7 @@ class Layout(ShapeLanguage):
                 found.programs.append(converting.program_of(drafts, source.name, library))
                 found.spelled.extend(self._spelled(sub, blocks) for sub, _, blocks in drafts)
                 tables.append(converting.table_of(found.programs[-1], drafts))
-            found.goals.extend(source_outlines(boxes, tables))
+            found.goals.extend(source_outlines(boxes, packing.join(tables)))
         return found
 
     def respell(
@@ -147,6 +144,9 @@ class Layout(ShapeLanguage):
     def tabulate(self, program: Program) -> PartTable:
         return rows.tabulate(program)
 
+    def join(self, programs: Sequence[Program]) -> packing.Joined:
+        return packing.join(list(map(rows.tabulate, programs)))
+
     def run(self, shape: Packed) -> Boxes:
         return executor.run(shape)
 
@@ -177,11 +177,9 @@ def _drafted(
 ) -> Iterator[tuple[Sequence[Program], Boxes, Iterator[list[converting.Draft]]]]:
     """Yields some of the programs at a time, with their leaves and their drafts."""
     allowance = converting.EXACT if exact else converting.Allowance()
-    for _, alike in itertools.groupby(programs, key=language_of):
-        while some := list(itertools.islice(alike, _CONVERTED_TOGETHER)):
-            tables = list(map(tabulate, some))
-            boxes = execute_joined(packing.join(tables))
-            yield some, boxes, converting.draft(some, tables, boxes, allowance)
+    for some, shapes in in_batches(programs):
+        boxes = execute_joined(shapes)
+        yield some, boxes, converting.draft(some, shapes, boxes, allowance)
 
 
 LAYOUT = Layout("Layout", COMMANDS, Context(BBOX, BOUNDS))

@@ -15,7 +15,7 @@ from shapemod_jax.language.program import Program
 from shapemod_jax.layout.rows import SIZE, WIDTH
 from shapemod_jax.layout.slopes import TO_CORNERS, linearise
 from shapemod_jax.shapes import hierarchy, minimax, packing, parameters
-from shapemod_jax.shapes.drift import outlines, outlines_of, sort_leaves
+from shapemod_jax.shapes.drift import outline_order, outlines, outlines_of
 from shapemod_jax.shapes.execution import execute_joined
 from shapemod_jax.shapes.language import Outline
 from shapemod_jax.shapes.parameters import Affine
@@ -47,9 +47,8 @@ def _refit_together(
     maps = list(map(parameters.affine, programs))
     tables, values = [shape.table for shape in maps], [shape.values for shape in maps]
     shapes = packing.join(tables, np.concatenate(list(map(Affine.rows, maps, values))))
-    sorting = sort_leaves(tables)
     wanted = np.empty((len(shapes.paths), 8, 3))
-    wanted[sorting.order] = np.concatenate([goal.corners for goal in goals])
+    wanted[outline_order(shapes)] = np.concatenate([goal.corners for goal in goals])
 
     misfit = _Misfit(shapes, maps, wanted)
     for some, leaves, floats in _alike_in_size(maps):
@@ -60,7 +59,7 @@ def _refit_together(
 
     rows = list(map(Affine.rows, maps, values))
     shapes = shapes._replace(floats=np.concatenate(rows))
-    made = outlines_of(shapes, sorting, execute_joined(shapes).corners())
+    made = outlines_of(shapes, execute_joined(shapes).corners())
     return zip(map(_written, programs, values, maps, rows), made, strict=True)
 
 
@@ -105,7 +104,7 @@ class _Misfit:
 def _padded_ranges(counts: np.ndarray, some: list[int], length: int) -> tuple[np.ndarray, ...]:
     """The indices of some lists that lie end to end, padded with each one's first, and a mask."""
     is_real = packing.is_within(counts[some], length)
-    return (counts.cumsum() - counts)[some, None] + np.arange(length) * is_real, is_real
+    return packing.starts(counts)[some, None] + np.arange(length) * is_real, is_real
 
 
 def _alike_in_size(maps: Sequence[Affine]) -> Iterator[tuple[list[int], int, int]]:

@@ -1,40 +1,48 @@
 """Executes programs of any shape language, in batches."""
 
+import itertools
+import threading
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from shapemod_jax import devices
 from shapemod_jax.geometry.boxes import Boxes
+from shapemod_jax.language.library import Library
 from shapemod_jax.language.program import Program
 from shapemod_jax.shapes import packing
-from shapemod_jax.shapes.language import Packed, PartTable, tabulate
+from shapemod_jax.shapes.language import Packed, PartTable, ShapeLanguage, language_of
 
 _CHUNK_ROWS = 2048  # Rows a device at a time: what an executor makes of them stays in its cache.
+_TOGETHER = 4096  # Programs whose rows are kept at one time.
+# By language. Without them, two threads would each compile an executor that is new.
+_RUNNING: dict[str, threading.Lock] = defaultdict(threading.Lock)
 
 
 def execute(programs: Sequence[Program]) -> list[Boxes]:
     """Returns each program's leaves, as NumPy arrays, in the order of its lines."""
-    return execute_tables([tabulate(program) for program in programs])
+    return [leaves for _, shapes in in_batches(programs) for leaves in _by_shape(shapes)]
 
 
 def execute_tables(tables: Sequence[PartTable]) -> list[Boxes]:
     """`execute`, from the programs' tables."""
-    leaves = {}
-    for indices, shapes in join_by_language(tables):
-        centre, size, axes = execute_joined(shapes)
-        for index, some in zip(indices, shapes.leaf_slices(), strict=True):
-            leaves[index] = Boxes(centre[some], size[some], axes[some])
-    return [leaves[index] for index in range(len(tables))]
+    runs = itertools.groupby(tables, key=lambda table: table.language)
+    return [leaves for _, alike in runs for leaves in _by_shape(packing.join(list(alike)))]
 
 
-def join_by_language(tables: Sequence[PartTable]) -> list[tuple[list[int], packing.Joined]]:
-    """For each language among some tables, the indices of its tables, and those joined."""
-    by_language = defaultdict(list)
-    for index, table in enumerate(tables):
-        by_language[table.language.name].append(index)
-    return [(some, packing.join([tables[i] for i in some])) for some in by_language.values()]
+def in_batches(programs: Sequence[Program]) -> Iterator[tuple[Sequence[Program], packing.Joined]]:
+    """Yields runs of programs that are in one language, and few enough, each with its rows."""
+    for language, run_of_programs in itertools.groupby(programs, key=language_of):
+        alike = list(run_of_programs)
+        for start in range(0, len(alike), _TOGETHER):
+            some = alike[start : start + _TOGETHER]
+            yield some, language.join(some)
+
+
+def warm_up(language: ShapeLanguage) -> None:
+    """Compiles a language's executor. Another thread that needs it meanwhile waits for that."""
+    execute([language.parse_program(language.example, "example", Library(language))])
 
 
 def execute_joined(shapes: packing.Joined) -> Boxes:
@@ -50,9 +58,15 @@ def execute_joined(shapes: packing.Joined) -> Boxes:
 def execute_packed(batch: Packed) -> Boxes:
     """Executes a padded batch on all devices. `batch.leaves` masks the result's padding."""
     chunk = max(devices.scaled(_CHUNK_ROWS) // batch.floats.shape[1], 1)
-    return devices.map_chunks(run, batch, chunk=chunk)
+    with _RUNNING[batch.language.name]:
+        return devices.map_chunks(run, batch, chunk=chunk)
 
 
 def run(shape: Packed) -> Boxes:
     """Executes one shape. Pure, and differentiable in `shape.floats`; `vmap` it over a batch."""
     return shape.language.run(shape)
+
+
+def _by_shape(shapes: packing.Joined) -> list[Boxes]:
+    centre, size, axes = execute_joined(shapes)
+    return [Boxes(centre[some], size[some], axes[some]) for some in shapes.leaf_slices()]

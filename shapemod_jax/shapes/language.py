@@ -7,7 +7,7 @@ that holds no sub-program, and is reached by a path of rows from the root.
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import jax
 import numpy as np
@@ -22,6 +22,9 @@ from shapemod_jax.language.linear import Number
 from shapemod_jax.language.program import Program, SubProgram
 from shapemod_jax.scoring.lines import SpelledSubProgram
 from shapemod_jax.scoring.objective import Objective
+
+if TYPE_CHECKING:
+    from shapemod_jax.shapes.packing import Joined
 
 NONE = -1  # As a link: the bbox, or no row. As a step of a path: the path has ended.
 
@@ -94,6 +97,7 @@ class ShapeLanguage(Language, ABC):
     objective: ClassVar[Objective]  # The weights that its libraries are judged by.
     columns: ClassVar[Columns]
     explanations: ClassVar[Mapping[str, str]]  # A line on what each command does.
+    example: ClassVar[str]  # The text of a program of one box.
     refits: ClassVar[bool] = False  # Whether refactoring ends with `refit`.
     reads_child_bboxes: ClassVar[bool] = True  # Or `tabulate` takes each from the child's part.
     names_parts: ClassVar[bool] = False  # Whether it gives numbered parts their roles as names.
@@ -156,6 +160,10 @@ class ShapeLanguage(Language, ABC):
     @abstractmethod
     def tabulate(self, program: Program) -> PartTable:
         """A program's rows, whose floats are affine in its own, and its leaves, depth first."""
+
+    @abstractmethod
+    def join(self, programs: Sequence[Program]) -> "Joined":
+        """The rows and the leaves of some programs whose floats are numbers, end to end."""
 
     @abstractmethod
     def run(self, shape: Packed) -> Boxes:

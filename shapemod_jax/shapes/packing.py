@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from shapemod_jax.devices import bucket
-from shapemod_jax.shapes.language import NONE, Packed, PartTable, ShapeLanguage
+from shapemod_jax.shapes.language import NONE, Packed, PartName, PartTable, ShapeLanguage
 
 _LEAST_ROWS, _LEAST_LEVELS = 64, 4  # Of a scene.
 
@@ -25,6 +25,7 @@ class Joined(NamedTuple):
     """The tables of some shapes, end to end. Links and paths count from a shape's first row."""
 
     language: ShapeLanguage
+    names: list[PartName]  # Of each row.
     floats: Float[np.ndarray, "rows floats"]
     codes: Int[np.ndarray, "rows codes"]
     links: Int[np.ndarray, "rows links"]
@@ -35,13 +36,13 @@ class Joined(NamedTuple):
     @property
     def rows_on_paths(self) -> Int[np.ndarray, "leaves levels"]:
         """The paths, counting from the first row of all."""
-        return _shifted(self.paths, np.repeat(_starts(self.row_counts), self.leaf_counts))
+        return shifted(self.paths, np.repeat(starts(self.row_counts), self.leaf_counts))
 
     def with_trials(self, floats: Float[np.ndarray, "trials rows floats"]) -> "Joined":
         """The same shapes again and again, each time with other floats."""
-        _, _, *discrete = self
+        language, names, _, *discrete = self
         repeated = (np.concatenate([array] * len(floats)) for array in discrete)
-        return Joined(self.language, np.concatenate(floats), *repeated)
+        return Joined(language, names * len(floats), np.concatenate(floats), *repeated)
 
     def leaf_slices(self) -> list[slice]:
         """Where each shape's leaves are."""
@@ -75,7 +76,8 @@ def join(tables: Sequence[PartTable], floats: Float[np.ndarray, "_ _"] | None = 
     paths = np.full((len(all_paths), depths.max()), NONE, np.int32)
     paths[is_within(depths, depths.max())] = list(itertools.chain.from_iterable(all_paths))
     leaf_counts = np.array([len(table.paths) for table in tables])
-    return Joined(first.language, floats, codes, links, paths, row_counts, leaf_counts)
+    names = [name for table in tables for name in table.names]
+    return Joined(first.language, names, floats, codes, links, paths, row_counts, leaf_counts)
 
 
 def common_capacity(tables: Sequence[PartTable]) -> Capacity:
@@ -99,7 +101,7 @@ def pack_joined(shapes: Joined, capacity: Capacity) -> Packed:
 def share_scenes(shapes: Joined) -> Iterator[Scenes]:
     """Deals shapes into scenes of one size. Only a very large or deep shape needs another."""
     sizes = np.maximum(shapes.row_counts, shapes.leaf_counts // 2 + 1).clip(min=_LEAST_ROWS)
-    depths = np.maximum.reduceat((shapes.paths != NONE).sum(axis=1), _starts(shapes.leaf_counts))
+    depths = np.maximum.reduceat((shapes.paths != NONE).sum(axis=1), starts(shapes.leaf_counts))
     needs = list(zip(sizes.tolist(), depths.tolist(), strict=True))
     capacities = {need: _scene_capacity(*need) for need in dict.fromkeys(needs)}
     for capacity in dict.fromkeys(capacities.values()):
@@ -107,6 +109,7 @@ def share_scenes(shapes: Joined) -> Iterator[Scenes]:
         rows, leaves = np.repeat(chosen, shapes.row_counts), np.repeat(chosen, shapes.leaf_counts)
         some = Joined(
             shapes.language,
+            list(itertools.compress(shapes.names, rows.tolist())),
             shapes.floats[rows],
             shapes.codes[rows],
             shapes.links[rows],
@@ -140,8 +143,8 @@ def _deal(shapes: Joined, capacity: Capacity) -> Int[np.ndarray, " scenes"]:
 
 
 def _pack_scenes(shapes: Joined, firsts: Int[np.ndarray, " scenes"], capacity: Capacity) -> Packed:
-    starts = _starts(shapes.row_counts)
-    in_scene = starts - np.repeat(starts[firsts], np.diff(firsts, append=len(starts)))
+    rows = starts(shapes.row_counts)
+    in_scene = rows - np.repeat(rows[firsts], np.diff(firsts, append=len(rows)))
     is_row = is_within(np.add.reduceat(shapes.row_counts, firsts), capacity.rows)
     is_leaf = is_within(np.add.reduceat(shapes.leaf_counts, firsts), capacity.leaves)
 
@@ -150,8 +153,8 @@ def _pack_scenes(shapes: Joined, firsts: Int[np.ndarray, " scenes"], capacity: C
         result[used, : entries.shape[1]] = entries
         return result
 
-    links = _shifted(shapes.links, np.repeat(in_scene, shapes.row_counts))
-    paths = _shifted(shapes.paths, np.repeat(in_scene, shapes.leaf_counts))
+    links = shifted(shapes.links, np.repeat(in_scene, shapes.row_counts))
+    paths = shifted(shapes.paths, np.repeat(in_scene, shapes.leaf_counts))
     none = np.int32(NONE)
     return Packed(
         padded(shapes.floats, is_row, shapes.floats.shape[1], np.float32(1)),
@@ -162,11 +165,18 @@ def _pack_scenes(shapes: Joined, firsts: Int[np.ndarray, " scenes"], capacity: C
     )
 
 
-def _starts(counts: Int[np.ndarray, " lists"]) -> Int[np.ndarray, " lists"]:
+def starts(counts: Int[np.ndarray, " lists"]) -> Int[np.ndarray, " lists"]:
+    """Where each of some lists begins, when they lie end to end."""
     return counts.cumsum() - counts
 
 
-def _shifted(
+def ranks(counts: Int[np.ndarray, " lists"]) -> Int[np.ndarray, " entries"]:
+    """Each entry's place in its list, when the lists lie end to end."""
+    return np.arange(counts.sum()) - starts(counts).repeat(counts)
+
+
+def shifted(
     rows: Int[np.ndarray, "lists entries"], shifts: Int[np.ndarray, " lists"]
 ) -> Int[np.ndarray, "lists entries"]:
+    """Row numbers moved along, where they are not `NONE`."""
     return np.where(rows == NONE, NONE, rows + shifts[:, None])

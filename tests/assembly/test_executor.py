@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import shapemod_jax as sm
+from shapemod_jax.assembly.language import SHAPE_ASSEMBLY
 from shapemod_jax.geometry.boxes import Boxes
+from shapemod_jax.shapes import packing
 
 BBOX = "bbox = Cuboid(2, 2, 2, True)\n"
 STANDING = "attach(c, bbox, 0.5, 0, 0.5, 0.5, 0, 0.5)\n"
@@ -62,3 +64,17 @@ def test_corners_agree_with_the_authors(category, data, val):
 
     programs = val[category]
     assert np.mean(list(map(agrees, programs, sm.execute(programs)))) >= 0.995
+
+
+def test_rows_made_in_bulk_are_those_of_each_program():
+    library = sm.parse_library("def pair(x):\nCuboid(0.1, x, 0.1, True)\nreflect(X)")
+    programs = [
+        *sm.furniture(30),
+        sm.parse_program(SHAPE_ASSEMBLY.example),
+        sm.parse_program(
+            "bbox = Cuboid(1, 1, 1, True)\npair(0.5)\ntranslate(Z, 3, 0.4)", "p", library
+        ),
+    ]
+    for some in programs, programs[-2:-1]:
+        expected = packing.join(list(map(SHAPE_ASSEMBLY.tabulate, some)))
+        np.testing.assert_equal(tuple(SHAPE_ASSEMBLY.join(some))[1:], tuple(expected)[1:])
