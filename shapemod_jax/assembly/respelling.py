@@ -20,11 +20,13 @@ _TOGETHER = 16384  # Sub-programs whose rows are kept at one time.
 
 
 def respell(block: Block) -> Block:
-    """A block that has two attachments, with those swapped. They come before any copies."""
-    if block[1].function == "squeeze":
-        first, second, face, u, v = block[1].arguments
-        return (block[0], Call("squeeze", (second, first, opposite(face), u, v)), *block[2:])
-    return (block[0], block[2], block[1], *block[3:])
+    """The block with its two attachments swapped, if it has two. They come before any copies."""
+    match block:
+        case [cuboid, Call("squeeze", (first, second, face, u, v)), *copies]:
+            return (cuboid, Call("squeeze", (second, first, opposite(face), u, v)), *copies)
+        case [cuboid, first, Call("attach") as second, *copies]:
+            return (cuboid, second, first, *copies)
+    return block
 
 
 def with_respellings(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 
@@ -13,6 +14,8 @@ from shapemod_jax import settings
 from shapemod_jax.cli import console, runtime
 from shapemod_jax.errors import InputError, quoted
 from shapemod_jax.files import outputs
+
+_MANY_FILES = 100
 
 
 def define_programs(flags: FlagValues, *, otherwise: str | None = None) -> None:
@@ -92,9 +95,11 @@ def objective(flags: FlagValues, language: sm.Language) -> sm.Objective:
     return settings.changed(default_objective(language), weights)
 
 
-def programs(flags: FlagValues, library: sm.Library) -> list[sm.Program]:
+def programs(
+    flags: FlagValues, library: sm.Library, *, to_execute: bool = False
+) -> list[sm.Program]:
     """The programs that `--programs` names."""
-    return read_programs(flags.programs, library, on_error=on_error(flags))
+    return read_programs(flags.programs, library, on_error=on_error(flags), to_execute=to_execute)
 
 
 def read_programs(
@@ -102,9 +107,22 @@ def read_programs(
     library: sm.Library,
     *,
     on_error: Callable[[InputError], None] | None = None,
+    to_execute: bool = False,
 ) -> list[sm.Program]:
-    """Reads programs, and shows progress if that takes long."""
-    with console.progress(after=2.0) as progress:
+    """Reads programs, and shows progress if that takes long.
+
+    If they are many and `to_execute`, their executor is compiled meanwhile.
+    """
+    from shapemod_jax.shapes.execution import compile_early
+
+    files = itertools.count(1)
+    with console.progress(after=2.0) as show:
+
+        def progress(text: str, share: float) -> None:
+            if next(files) == _MANY_FILES and to_execute:
+                compile_early(library.language)
+            show(text, share)
+
         found = sm.read_programs(paths, library, on_error=on_error, progress=progress)
     runtime.check_same("the programs", lambda: found)
     return found

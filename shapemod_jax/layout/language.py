@@ -22,7 +22,7 @@ from shapemod_jax.scoring.lines import SpelledSubProgram, Spelling
 from shapemod_jax.scoring.objective import ROUNDING, Objective
 from shapemod_jax.shapes import packing
 from shapemod_jax.shapes.drift import source_outlines
-from shapemod_jax.shapes.execution import execute, execute_joined, in_batches
+from shapemod_jax.shapes.execution import execute, execute_joined, map_batches
 from shapemod_jax.shapes.language import (
     LEAST_SIDE,
     Columns,
@@ -34,6 +34,7 @@ from shapemod_jax.shapes.language import (
     usual_side,
 )
 
+_ALLOWANCES = {False: converting.Allowance(), True: converting.EXACT}  # By `exact`.
 _IS_SIDE = np.isin(np.arange(rows.WIDTH), range(rows.SIZE.start, rows.SIZE.stop))
 _ITS_TEXT = re.compile(r"format \d+, layout\b|= *bounds *\(|\bpart *\( *\)", re.IGNORECASE)
 
@@ -84,24 +85,36 @@ class Layout(ShapeLanguage):
 
     def convert(self, programs: Sequence[Program], *, exact: bool = False) -> list[Program]:
         library = Library(self)
-        return [
-            converting.program_of(drafts, source.name, library)
-            for sources, _, shapes in _drafted(programs, exact=exact)
-            for source, drafts in zip(sources, shapes, strict=True)
-        ]
+
+        def convert_some(sources: list[Program], shapes: packing.Joined) -> Iterator[Program]:
+            drafted = converting.draft(sources, shapes, execute_joined(shapes), _ALLOWANCES[exact])
+            for source, drafts in zip(sources, drafted, strict=True):
+                yield converting.program_of(drafts, source.name, library)
+
+        return map_batches(convert_some, programs)
 
     def conversion(
         self, programs: Sequence[Program], tolerance: float, *, exact: bool = False
     ) -> Conversion:
-        found, library = Conversion([], [], []), Library(self)
-        for sources, boxes, shapes in _drafted(programs, exact=exact):
-            tables = []
-            for source, drafts in zip(sources, shapes, strict=True):
-                found.programs.append(converting.program_of(drafts, source.name, library))
-                found.spelled.extend(self._spelled(sub, blocks) for sub, _, blocks in drafts)
-                tables.append(converting.table_of(found.programs[-1], drafts))
-            found.goals.extend(source_outlines(boxes, packing.join(tables)))
-        return found
+        library = Library(self)
+
+        def convert_some(sources: list[Program], shapes: packing.Joined) -> Iterator[tuple]:
+            boxes, converted, spelled, tables = execute_joined(shapes), [], [], []
+            drafted = converting.draft(sources, shapes, boxes, _ALLOWANCES[exact])
+            for source, drafts in zip(sources, drafted, strict=True):
+                converted.append(converting.program_of(drafts, source.name, library))
+                spelled.append([self._spelled(sub, blocks) for sub, _, blocks in drafts])
+                tables.append(converting.table_of(converted[-1], drafts))
+            return zip(
+                converted, spelled, source_outlines(boxes, packing.join(tables)), strict=True
+            )
+
+        found = map_batches(convert_some, programs)
+        return Conversion(
+            [program for program, _, _ in found],
+            [subprogram for _, spelled, _ in found for subprogram in spelled],
+            [goal for _, _, goal in found],
+        )
 
     def respell(
         self, subprograms: Sequence[SubProgram], tolerance: float
@@ -170,16 +183,6 @@ class Layout(ShapeLanguage):
             merged.append(sum(others, written))
         # A block waits for the parts that any of its spellings name.
         return SpelledSubProgram(subprogram.context, spellings, block_needs(merged, self))
-
-
-def _drafted(
-    programs: Sequence[Program], *, exact: bool
-) -> Iterator[tuple[Sequence[Program], Boxes, Iterator[list[converting.Draft]]]]:
-    """Yields some of the programs at a time, with their leaves and their drafts."""
-    allowance = converting.EXACT if exact else converting.Allowance()
-    for some, shapes in in_batches(programs):
-        boxes = execute_joined(shapes)
-        yield some, boxes, converting.draft(some, shapes, boxes, allowance)
 
 
 LAYOUT = Layout("Layout", COMMANDS, Context(BBOX, BOUNDS))

@@ -29,6 +29,7 @@ from shapemod_jax.pipeline.scoring import score_prepared
 from shapemod_jax.progress import Progress, silent
 from shapemod_jax.scoring.objective import STANDARD, Objective
 from shapemod_jax.settings import changed, convert
+from shapemod_jax.shapes import execution
 from shapemod_jax.shapes.language import ShapeLanguage
 
 # The default `min_shapes`. In Layout a small collection gets one for every 25 programs, 3 at least.
@@ -106,6 +107,8 @@ def discover(
         return _finish(
             prepare(programs, objective, language), stored, stored, folder.history, max_drift
         )
+    if language != programs[0].library.language:
+        execution.compile_early(language)
     if isinstance(chosen, default.Rounds):
         default.compile_early(language)
     progress(f"Preparing {len(programs):,} programs", 0.0)

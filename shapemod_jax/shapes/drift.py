@@ -11,7 +11,7 @@ from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.geometry.pairing import pair_shapes
 from shapemod_jax.language.program import Program
 from shapemod_jax.shapes import packing
-from shapemod_jax.shapes.execution import execute_joined, in_batches
+from shapemod_jax.shapes.execution import execute_joined, map_batches
 from shapemod_jax.shapes.language import NONE, Outline
 
 _NO_LEAVES = np.zeros(0, int)
@@ -23,11 +23,9 @@ class Drift(NamedTuple):
 
 
 def outlines(programs: Sequence[Program]) -> list[Outline]:
-    return [
-        outline
-        for _, shapes in in_batches(programs)
-        for outline in outlines_of(shapes, execute_joined(shapes).corners())
-    ]
+    return map_batches(
+        lambda _, shapes: outlines_of(shapes, execute_joined(shapes).corners()), programs
+    )
 
 
 def source_outlines(sources: Boxes, converted: packing.Joined) -> list[Outline]:

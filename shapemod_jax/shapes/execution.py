@@ -1,18 +1,21 @@
 """Executes programs of any shape language, in batches."""
 
-import itertools
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from shapemod_jax import devices
 from shapemod_jax.geometry.boxes import Boxes
+from shapemod_jax.language.grammar import Language
 from shapemod_jax.language.library import Library
 from shapemod_jax.language.program import Program
 from shapemod_jax.shapes import packing
 from shapemod_jax.shapes.language import Packed, PartTable, ShapeLanguage, language_of
+
+Result = TypeVar("Result")
 
 _CHUNK_ROWS = 2048  # Rows a device at a time: what an executor makes of them stays in its cache.
 _TOGETHER = 4096  # Programs whose rows are kept at one time.
@@ -22,27 +25,37 @@ _RUNNING: dict[str, threading.Lock] = defaultdict(threading.Lock)
 
 def execute(programs: Sequence[Program]) -> list[Boxes]:
     """Returns each program's leaves, as NumPy arrays, in the order of its lines."""
-    return [leaves for _, shapes in in_batches(programs) for leaves in _by_shape(shapes)]
+    return map_batches(lambda _, shapes: _by_shape(shapes), programs)
 
 
 def execute_tables(tables: Sequence[PartTable]) -> list[Boxes]:
-    """`execute`, from the programs' tables."""
-    runs = itertools.groupby(tables, key=lambda table: table.language)
-    return [leaves for _, alike in runs for leaves in _by_shape(packing.join(list(alike)))]
+    """`execute`, from the tables of programs in one language."""
+    return _by_shape(packing.join(tables)) if tables else []
 
 
-def in_batches(programs: Sequence[Program]) -> Iterator[tuple[Sequence[Program], packing.Joined]]:
-    """Yields runs of programs that are in one language, and few enough, each with its rows."""
-    for language, run_of_programs in itertools.groupby(programs, key=language_of):
-        alike = list(run_of_programs)
+def map_batches(
+    function: Callable[[list[Program], packing.Joined], Iterable[Result]],
+    programs: Sequence[Program],
+) -> list[Result]:
+    """A result for each program, from a function of some in one language and of their rows."""
+    by_language = defaultdict(list)
+    for index, program in enumerate(programs):
+        by_language[program.library.language.name].append(index)
+    results: dict[int, Result] = {}
+    for alike in by_language.values():
         for start in range(0, len(alike), _TOGETHER):
-            some = alike[start : start + _TOGETHER]
-            yield some, language.join(some)
+            indices = alike[start : start + _TOGETHER]
+            some = [programs[index] for index in indices]
+            found = function(some, language_of(some[0]).join(some))
+            results.update(zip(indices, found, strict=True))
+    return [results[index] for index in range(len(programs))]
 
 
-def warm_up(language: ShapeLanguage) -> None:
-    """Compiles a language's executor. Another thread that needs it meanwhile waits for that."""
-    execute([language.parse_program(language.example, "example", Library(language))])
+def compile_early(language: Language) -> None:
+    """Compiles a shape language's executor on a spare core. Whoever needs it waits for that."""
+    if isinstance(language, ShapeLanguage):
+        example = language.parse_program(language.example, "example", Library(language))
+        devices.in_background(lambda: execute([example]))
 
 
 def execute_joined(shapes: packing.Joined) -> Boxes:

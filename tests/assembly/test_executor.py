@@ -5,6 +5,7 @@ import shapemod_jax as sm
 from shapemod_jax.assembly.language import SHAPE_ASSEMBLY
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.shapes import packing
+from tests.reference import executor as reference
 
 BBOX = "bbox = Cuboid(2, 2, 2, True)\n"
 STANDING = "attach(c, bbox, 0.5, 0, 0.5, 0.5, 0, 0.5)\n"
@@ -64,6 +65,23 @@ def test_corners_agree_with_the_authors(category, data, val):
 
     programs = val[category]
     assert np.mean(list(map(agrees, programs, sm.execute(programs)))) >= 0.995
+
+
+def test_an_aligned_cuboid_grows_to_a_tilted_target_as_to_an_upright_one():
+    def reaching(top, start):
+        text = f"c = Cuboid(.2, 2, .2)\n{STANDING}attach(c, bbox, .5, 1, .5, {top}, 1, .5)\n"
+        text += f"d = Cuboid(.3, .2, .2, True)\nattach(d, bbox, 0, .5, .5, 0, {start}, .52)\n"
+        return sm.parse_program(f"{BBOX}{text}attach(d, c, 1, .5, .5, 0, .5, .5)")
+
+    programs = [reaching(top, start) for top in (0.5, 0.71, 0.93) for start in (0.31, 0.67)]
+    for program, boxes in zip(programs, sm.execute(programs), strict=True):
+        assert boxes.size[1, 0] > 0.6
+        np.testing.assert_allclose(boxes.corners(), reference.execute(program).corners(), atol=1e-4)
+
+
+def test_programs_of_two_languages_keep_their_order():
+    texts = [f"{BBOX}Cuboid(1, 1, 1)", "bbox = Bounds(3, 3, 3)\nPart()", f"{BBOX}Cuboid(2, 1, 1)"]
+    assert [shape.size[0, 0] for shape in sm.execute([*map(sm.parse_program, texts)])] == [1, 3, 2]
 
 
 def test_rows_made_in_bulk_are_those_of_each_program():

@@ -40,12 +40,20 @@ def define(flags: FlagValues) -> None:
     runtime.define_devices(flags)
 
 
+def _furniture() -> list["sm.Program"]:
+    from shapemod_jax.assembly.language import SHAPE_ASSEMBLY
+    from shapemod_jax.shapes.execution import compile_early
+
+    compile_early(SHAPE_ASSEMBLY)
+    return sm.furniture()
+
+
 @runtime.collector_paused()
 def run(flags: FlagValues) -> None:
     if flags.language and not flags.programs:
         raise sm.InputError("--language needs --programs; the built-in furniture is ShapeAssembly")
     library, out = options.library(flags), Path(flags.out)
-    programs = options.programs(flags, library) if flags.programs else sm.furniture()
+    programs = options.programs(flags, library, to_execute=True) if flags.programs else _furniture()
     start = library if flags.library else sm.Library(programs[0].library.language)
     try:
         with console.progress() as progress:

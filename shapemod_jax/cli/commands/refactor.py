@@ -29,7 +29,7 @@ def run(flags: FlagValues) -> None:
     from shapemod_jax.pipeline.refactoring import refactor_prepared
 
     library = options.library(flags)
-    originals = options.programs(flags, library)
+    originals = options.programs(flags, library, to_execute=True)
     options.check_out(flags, originals)
     weights = options.objective(flags, library.language)
     prepared = prepare(originals, weights, library.language)

@@ -39,7 +39,7 @@ def run(flags: FlagValues) -> None:
     # Unless flags say otherwise, each library is judged by its own language's weights.
     is_weighted = flags.weight or flags.preset != "standard"
     objective = options.objective(flags, named[0][1].language) if is_weighted else None
-    scorer = sm.Scorer(options.programs(flags, named[0][1]), objective=objective)
+    scorer = sm.Scorer(options.programs(flags, named[0][1], to_execute=True), objective=objective)
     with console.progress(after=2.0) as progress:
         scores = scorer.score([library for _, library in named], progress=progress)
     options.note_bounded(scorer.bounded)

@@ -2,18 +2,21 @@
 
 import base64
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+from PIL.Image import Image
 
 from shapemod_jax.geometry import pictures
+from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.language.grammar import Kind
 from shapemod_jax.language.library import Macro
 from shapemod_jax.language.program import Program
 from shapemod_jax.naming.docstrings import Range, range_of
 from shapemod_jax.naming.uses import Use, values_in
-from shapemod_jax.shapes import parameters
+from shapemod_jax.shapes import hierarchy
 from shapemod_jax.shapes.execution import execute_tables
 from shapemod_jax.shapes.language import PartName, PartTable, tabulate
 
@@ -58,22 +61,30 @@ def draw_sweeps(
         plans[macro.name] = _Plan(program.name, ranges, parts, tables)
 
     shapes = iter(execute_tables([table for plan in plans.values() for table in plan.tables]))
+    urls = {}
+    with ThreadPoolExecutor(1) as encoder:  # Compressing a picture leaves Python free.
+        for name, plan in plans.items():
+            versions = [next(shapes) for _ in plan.tables]
+            urls[name] = [encoder.submit(_data_url, image) for image in _draw(plan, versions)]
     sweeps = {}
     for name, plan in plans.items():
-        versions = [next(shapes) for _ in plan.tables]
-        frame = np.concatenate([boxes.corners() for boxes in versions])
-        urls = []
-        for table, boxes in zip(plan.tables, versions, strict=True):
-            marked = [not plan.parts.isdisjoint(path) for path in table.leaf_names()]
-            image = pictures.render(boxes, highlight=marked, size=_SIDE, frame=frame)
-            urls.append(
-                f"data:image/png;base64,{base64.b64encode(pictures.png_bytes(image)).decode()}"
-            )
-        pairs = zip(urls[1::2], urls[2::2], strict=True)
+        middle, *others = (url.result() for url in urls[name])
+        pairs = zip(others[::2], others[1::2], strict=True)
         sweeps[name] = Sweep(
-            plan.program, plan.ranges, urls[0], dict(zip(plan.ranges, pairs, strict=False))
+            plan.program, plan.ranges, middle, dict(zip(plan.ranges, pairs, strict=False))
         )
     return sweeps
+
+
+def _draw(plan: _Plan, versions: Sequence[Boxes]) -> Iterator[Image]:
+    frame = np.concatenate([boxes.corners() for boxes in versions])
+    for table, boxes in zip(plan.tables, versions, strict=True):
+        marked = [not plan.parts.isdisjoint(path) for path in table.leaf_names()]
+        yield pictures.render(boxes, highlight=marked, size=_SIDE, frame=frame)
+
+
+def _data_url(image: Image) -> str:
+    return f"data:image/png;base64,{base64.b64encode(pictures.png_bytes(image)).decode()}"
 
 
 def _most_typical(
@@ -101,4 +112,4 @@ def _table(program: Program, use: Use, numbers: Mapping[str, float]) -> PartTabl
     calls = (c._replace(arguments=arguments) if c is use.call else c for c in old.calls)
     subprograms[use.subprogram] = old._replace(calls=tuple(calls))
     changed = dataclasses.replace(program, subprograms=tuple(subprograms))
-    return tabulate(parameters.with_values(changed, parameters.values(changed)))  # Resizes bboxes.
+    return tabulate(hierarchy.with_child_bboxes(changed))
