@@ -4,6 +4,7 @@ Neither direction searches the cloud. From the cloud, the distance to a box has 
 Towards it, a grid built once says which of its points is nearest to any place.
 """
 
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -41,7 +42,14 @@ class Target(NamedTuple):
 
 def target(points: Float[np.ndarray, "points 3"]) -> Target:
     """Prepares a cloud whose points are in random order and whose diagonal is about 2."""
-    points = np.asarray(points, np.float32)
+    return _target(np.asarray(points, np.float32).tobytes())
+
+
+@lru_cache(
+    maxsize=4
+)  # Ranking, fitting and simplifying each ask for one of a cloud's four facings.
+def _target(content: bytes) -> Target:
+    points = np.frombuffer(content, np.float32).reshape(-1, 3)
     corner = points.min(axis=0) - _MARGIN
     cell = (points.max(axis=0) + _MARGIN - corner) / _CELLS
     point_at = np.full((_CELLS,) * 3, -1)

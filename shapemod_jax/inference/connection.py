@@ -51,4 +51,4 @@ def _spanning_tree(
         return waiting, jnp.where(nearer, gaps[joined], cost), jnp.where(nearer, joined, parents)
 
     start = (leaves, jax.lax.stop_gradient(grounding), jnp.full(len(leaves), _GROUND))
-    return jax.lax.fori_loop(0, len(leaves), join, start)[2]
+    return jax.lax.fori_loop(0, leaves.sum(), join, start)[2]

@@ -4,8 +4,8 @@ import dataclasses
 import math
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from shapemod_jax.formats.clouds import parse_cloud, read_cloud
 from shapemod_jax.geometry.clouds import Cloud
 from shapemod_jax.geometry.normals import Points
 from shapemod_jax.geometry.scans import Scan, prepare
+from shapemod_jax.inference import facing
 from shapemod_jax.inference.refining import Round, check_size, refine, stretched
 from shapemod_jax.inference.results import Reconstruction, measure
 from shapemod_jax.inference.retrieval import Candidate, Gallery
@@ -34,11 +35,19 @@ CloudSource = PathLike | InputFile | Cloud | Scan | ArrayLike
 
 _INFER_ROUNDS = (Round(32, 25, 0.02), Round(12, 50, 0.02), Round(4, 90, 0.01))
 _FIT_ROUNDS = (Round(4, 100, 0.04), Round(4, 100, 0.02), Round(4, 150, 0.01))
-_POLISH = Round(4, 50, 0.008)  # After each simplification.
+# After each simplification. Fitting a simplified shape often shows more to merge.
+_POLISHES = (Round(4, 50, 0.008), Round(2, 50, 0.008))
 _FURNITURE = 1500  # Built-in shapes to retrieve from.
 _SHORTLIST = 128
 _ALIKE = 2  # Candidates with one structure mostly fit to one result, so few of them are kept.
-_CLEARLY = 0.85  # A turned cloud must come this much nearer to its candidates to stay turned.
+_SCOUTS = 256  # Of the shapes to retrieve from, those that are tried against every facing.
+
+
+class _Plan(NamedTuple):
+    """The rounds of fitting, before and after simplifying."""
+
+    rounds: list[Round]
+    polishes: list[Round]
 
 
 def infer(
@@ -89,14 +98,15 @@ def fit(
     The program keeps its structure, unless `simplify` finds parts to drop or to merge.
     """
     check_size(program)
-    rounds, gallery = _scaled((*_FIT_ROUNDS, _POLISH), effort), Gallery([program])
+    plan, gallery = _plan(_FIT_ROUNDS, effort, simplify), Gallery([program])
     scan = load_scan(cloud, up=up, turn=turn)
-    scan, (start,) = _face(scan, lambda points: gallery.nearest(points, 1), turn)
+    facings = facing.facings(scan, turn=turn)
+    scan, (start,) = facing.best(facings, lambda points: gallery.nearest(points, 1))
     # Stretching misleads when the cloud lacks a part, so starts run from the cloud's proportions
-    # to the program's. They fill one batch, and do not all fall into one local minimum.
+    # to the program's. They do not all fall into one local minimum.
     stretches = np.geomspace(start.stretch, np.median(start.stretch), _FIT_ROUNDS[0].programs)
     starts = [stretched(start._replace(stretch=stretch)) for stretch in stretches]
-    return _reconstruct(starts, scan, rounds, simplify, progress)
+    return _reconstruct(starts, scan, plan, progress)
 
 
 class Reconstructor:
@@ -131,11 +141,23 @@ class Reconstructor:
         progress: Progress = silent,
         simplify: bool = True,
     ) -> Reconstruction:
-        rounds = _scaled((*_INFER_ROUNDS, _POLISH), effort)
+        plan = _plan(_INFER_ROUNDS, effort, simplify)
         scan = load_scan(cloud, up=up, turn=turn)
-        scan, found = _face(scan, lambda points: self._propose(points, seed), turn)
-        starts = self._starts(_varied(found) if rounds else found[:1])
-        return _reconstruct(starts, scan, rounds, simplify, progress)
+        facings = facing.facings(scan, turn=turn)
+        if turn:
+            facings = facing.likely(facings, self._scouts(facings))
+        scan, found = facing.best(facings, lambda points: self._propose(points, seed))
+        starts = self._starts(_varied(found) if plan.rounds else found[:1])
+        return _reconstruct(starts, scan, plan, progress)
+
+    def _scouts(self, facings: Sequence[facing.Facing]) -> list[Gallery]:
+        """A few candidates, which are enough to tell a shape's front from its back."""
+        scouts = [self._gallery.sample(_SCOUTS)] if self._gallery else []
+        if self._model:
+            from shapemod_jax.models.inference.proposing import likeliest
+
+            scouts.append(Gallery(likeliest(self._model, [each.scan.whole for each in facings])))
+        return scouts
 
     def _propose(self, points: Points, seed: int) -> list[Candidate]:
         found = self._gallery.nearest(points, _SHORTLIST) if self._gallery else []
@@ -169,17 +191,6 @@ def load_scan(source: CloudSource, *, up: str = "y", turn: bool = True) -> Scan:
     return prepare(source, up=up, turn=turn)
 
 
-def _face(
-    scan: Scan, propose: Callable[[Points], list[Candidate]], turn: bool
-) -> tuple[Scan, list[Candidate]]:
-    """Turns a scan to face as its candidates do, and returns it with them."""
-    facings = [scan.turned(quarters) for quarters in range(4 if turn else 1)]
-    found = [propose(facing.whole) for facing in facings]
-    distances = np.array([candidates[0].distance for candidates in found])
-    distances[0] *= _CLEARLY
-    return facings[distances.argmin()], found[distances.argmin()]
-
-
 def _varied(found: Sequence[Candidate]) -> list[Candidate]:
     """The best candidates, with few of any one structure."""
     seen: Counter[tuple[SubProgram, ...]] = Counter()
@@ -195,26 +206,25 @@ def _varied(found: Sequence[Candidate]) -> list[Candidate]:
 
 
 def _reconstruct(
-    starts: Sequence[Program],
-    scan: Scan,
-    rounds: Sequence[Round],
-    simplify: bool,
-    progress: Progress,
+    starts: Sequence[Program], scan: Scan, plan: _Plan, progress: Progress
 ) -> Reconstruction:
-    """Fits programs and measures the best. The last round is for those that are simplified."""
+    """Fits programs and measures the best."""
     program = starts[0]
-    if rounds:
-        *fitting, polish = rounds
-        finalists = refine(starts, scan.whole, fitting, progress=progress)
+    if plan.rounds:
+        finalists = refine(starts, scan.whole, plan.rounds, progress=progress)
         progress("Simplifying and choosing", 0.9)
-        program = best_program(finalists, scan.whole, polish if simplify else None)
+        program = best_program(finalists, scan.whole, plan.polishes)
     return measure(dataclasses.replace(program, name="program"), scan)
 
 
-def _scaled(rounds: Sequence[Round], effort: float) -> list[Round]:
+def _plan(rounds: Sequence[Round], effort: float, simplify: bool) -> _Plan:
     """The rounds with their steps multiplied. At no effort there are none."""
     if not 0 <= effort <= 1000:
         raise InputError(f"effort must be from 0 to 1,000, found {effort:g}")
     if not effort:
-        return []
-    return [each._replace(steps=math.ceil(effort * each.steps)) for each in rounds]
+        return _Plan([], [])
+
+    def scaled(rounds: Sequence[Round]) -> list[Round]:
+        return [each._replace(steps=math.ceil(effort * each.steps)) for each in rounds]
+
+    return _Plan(scaled(rounds), scaled(_POLISHES) if simplify else [])

@@ -28,7 +28,7 @@ class Round(NamedTuple):
 # The executor's gradient is slow to compile, so nearly all real programs share one padded size.
 _LEAST_SIZES = (24, 32, 4, 192)  # Rows, leaves, levels and floats.
 _MOST_SIZES = (384, 512, limits.DEPTH, 1536)
-_CHUNK = 4
+_CHUNK = 1  # On a CPU, a batch runs no faster than its programs do, and takes longer to trace.
 _COHESION = 0.2  # The weight of looseness: enough to outweigh the pull of the cloud on one part.
 _BBOX_PLAY = 0.03  # How far the bbox may stray from the cloud's, as a share of each side.
 _DECIMALS = 3  # As in the real programs.
@@ -93,7 +93,7 @@ def refine(
         lowest[:], highest[:] = np.minimum(bboxes, least), np.maximum(bboxes, most)
         progress(f"Fitting the best {len(order)}", done / len(rounds))
         batch = devices.take((shapes, bounds), order)
-        best = devices.map_chunks(_fit, batch, cloud, steps, rate, chunk=_CHUNK)
+        best = devices.map_chunks(_fit, batch, cloud, steps, rate, chunk=devices.scaled(_CHUNK))
         shapes.values[order] = best.floats
         order = order[np.argsort(best.loss, kind="stable")]
     return [_written(programs[i], devices.take(shapes, i), shapes.values[i]) for i in order]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shapemod_jax.geometry import contact
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.geometry.clouds import Cloud
 from shapemod_jax.geometry.distances import POINTS, closeness
 from shapemod_jax.geometry.sampling import sample_surface
 from shapemod_jax.geometry.scans import Findings, Scan
+from shapemod_jax.inference.simplifying import is_rooted
 from shapemod_jax.language.program import Program
 from shapemod_jax.shapes.execution import execute
 
@@ -47,7 +47,7 @@ def measure(program: Program, scan: Scan) -> Reconstruction:
         cloud=scan.cloud,
         chamfer=seen.chamfer,
         f_score=seen.f_score,
-        rooted=bool(contact.assess([shape]).rooted[0]),
+        rooted=is_rooted(shape),
         poor=completed.f_score < _POOR * perfect.f_score,
         findings=scan.findings,
         perfect_f_score=perfect.f_score,

@@ -1,5 +1,6 @@
 """Ranks shapes by how near they come to a cloud, once stretched to its bounding box."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -34,6 +35,12 @@ class Gallery:
     def __init__(self, programs: Sequence[Program]) -> None:
         self.programs = programs
         self._shapes = devices.stack([_largest(shape) for shape in execute(programs)])
+
+    def sample(self, most: int) -> "Gallery":
+        """Some of the programs, evenly spaced, without executing them again."""
+        some, sample = slice(None, None, -(-len(self.programs) // most)), copy.copy(self)
+        sample.programs, sample._shapes = self.programs[some], devices.take(self._shapes, some)
+        return sample
 
     def nearest(self, points: Float[np.ndarray, "points 3"], count: int) -> list[Candidate]:
         """The `count` best programs for a normalised cloud, best first."""

@@ -6,19 +6,22 @@ edit is made if it lowers the sum of the prices and the misfit to the cloud.
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Bool, Float
 
+from shapemod_jax import devices
 from shapemod_jax.geometry import chamfer, contact
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.geometry.cleaning import spacing
+from shapemod_jax.geometry.distances import THRESHOLD
 from shapemod_jax.geometry.normals import Points
 from shapemod_jax.geometry.sampling import face_areas, sample_surface
 
 _PRICE = 3e-4  # Of a part: 0.3 of the Chamfer distance as it is reported.
+_MISS = 0.01  # Of missing all the cloud: a point of F-score is 0.1 of that distance.
 _POINTS = 3000
 _SAMPLES = 3000  # Drawn from a box whose area is the cloud's.
 _NEAR = 0.06  # Parts further apart than this are not merged.
@@ -33,6 +36,7 @@ class _Part:
     corners: Float[np.ndarray, "8 3"]
     distances: Float[np.ndarray, " points"]  # From the cloud to its surface.
     stray: float  # How far its surface is from the cloud, summed over its area.
+    missing: float  # The share of its surface that is too far from the cloud for the F-score.
 
 
 class _Edit(NamedTuple):
@@ -51,6 +55,7 @@ class Simplifier:
         radius = max(spacing(points), 0.01)
         self._area = len(points) * np.pi * radius**2 / 8
         self._slack = max(0.015, 0.4 * radius)  # A true surface is about this far from its points.
+        self._measured: dict[bytes, _Part] = {}
 
     def cost(self, shape: Boxes) -> float:
         """The misfit and the prices.
@@ -61,9 +66,20 @@ class Simplifier:
         """
         return self._cost(self._parts(shape))
 
+    def final_cost(self, shape: Boxes) -> float:
+        """`cost`, and a price on what the F-score would count as missed.
+
+        Shapes of one cost can be ten points of F-score apart, so this chooses among finished ones.
+        """
+        parts = self._parts(shape)
+        unexplained = np.mean(np.minimum.reduce([part.distances for part in parts]) > THRESHOLD)
+        areas = face_areas(shape).sum(axis=1) + np.finfo(np.float32).tiny
+        unsupported = np.average([part.missing for part in parts], weights=areas)
+        return self._cost(parts) + _MISS * float(unexplained + unsupported) / 2
+
     def simplify(self, shape: Boxes) -> Boxes:
         """Makes every edit that pays, best first. A rooted shape stays rooted and symmetric."""
-        parts, must_root = self._parts(shape), _is_rooted(shape)
+        parts, must_root = self._parts(shape), is_rooted(shape)
         while True:
             before, cost = len(parts), self._cost(parts)
             edits = [(self._cost(edit.applied_to(parts)), edit) for edit in self._edits(parts)]
@@ -72,7 +88,7 @@ class Simplifier:
                 edited = edit.applied_to(parts)
                 if not edit.removed.issubset(parts) or self._cost(edited) >= cost:
                     continue
-                if not must_root or _is_rooted(_stacked(edited)):
+                if not must_root or is_rooted(_stacked(edited)):
                     parts, cost = edited, self._cost(edited)
             if len(parts) == before:
                 return _stacked(parts)
@@ -88,13 +104,21 @@ class Simplifier:
         return [self._part(shape.select(index)) for index in range(len(shape.size))]
 
     def _part(self, box: Boxes) -> _Part:
+        """A new part. Most boxes come up again and again, and are measured once."""
+        key = b"".join(field.tobytes() for field in box)
+        if key not in self._measured:
+            self._measured[key] = self._measure(box)
+        return replace(self._measured[key])
+
+    def _measure(self, box: Boxes) -> _Part:
         area = float(face_areas(box).sum())
         count = int(np.clip(_SAMPLES * area / self._area, 32, _SAMPLES))
         samples = sample_surface(box.select(None), count, np.random.default_rng(0))
         gaps = np.linalg.norm(samples - chamfer.nearest_points(self._target, samples), axis=1)
         stray = area * np.maximum(gaps - self._slack, 0).mean()
+        missing = np.mean(gaps > self._slack + THRESHOLD / 2)
         distances = np.sqrt(chamfer.squared_to_surface(box.select(None), self._points) + 0.01**2)
-        return _Part(box, box.corners(), distances, float(stray))
+        return _Part(box, box.corners(), distances, float(stray), float(missing))
 
     def _edits(self, parts: Sequence[_Part]) -> Iterator[_Edit]:
         """Dropping each part, and merging each two neighbours. Mirror images go along."""
@@ -173,5 +197,11 @@ def _stacked(parts: Sequence[_Part]) -> Boxes:
     return Boxes(*map(np.array, zip(*(part.box for part in parts), strict=True)))
 
 
-def _is_rooted(shape: Boxes) -> bool:
-    return bool(contact.assess([shape]).rooted[0])
+def is_rooted(shape: Boxes) -> bool:
+    """As `contact.assess`, which would pad a lone shape to a whole batch."""
+    padded = contact.pad(shape, devices.bucket(len(shape.size), least=16))
+    return bool(devices.map_chunks(_rooted, devices.take(padded, None), chunk=1)[0])
+
+
+def _rooted(shape: tuple[Boxes, Array]) -> Bool[Array, ""]:
+    return contact.support(*shape).rooted

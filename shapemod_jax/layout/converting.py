@@ -22,6 +22,7 @@ from shapemod_jax.shapes import packing
 from shapemod_jax.shapes.language import PartName, PartTable
 
 EXACT = Allowance(1e-5, 1e-4)
+REDRAWN = Allowance(copy=0.03)  # For boxes that were fitted to something, and should stay near it.
 
 
 class Draft(NamedTuple):

@@ -93,6 +93,11 @@ class Layout(ShapeLanguage):
 
         return map_batches(convert_some, programs)
 
+    def redraw(self, program: Program, leaves: Sequence[int], boxes: Boxes) -> Program:
+        table = self.tabulate(program)
+        table.paths = [table.paths[leaf] for leaf in leaves]
+        return converting.convert(program, table, boxes, Library(self), converting.REDRAWN)
+
     def conversion(
         self, programs: Sequence[Program], tolerance: float, *, exact: bool = False
     ) -> Conversion:

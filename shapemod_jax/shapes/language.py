@@ -119,6 +119,13 @@ class ShapeLanguage(Language, ABC):
     ) -> Conversion:
         """`convert`, with what `respell` gives for the result, and where its leaves should be."""
 
+    def redraw(self, program: Program, leaves: Sequence[int], boxes: Boxes) -> Program | None:
+        """A program without macros in which only some leaves remain, and have these boxes.
+
+        It keeps the hierarchy and the names. A language that cannot do so returns `None`.
+        """
+        return None
+
     @abstractmethod
     def parse_program(self, text: str, name: str, library: Library) -> Program:
         """Reads a program, and checks that it can be executed."""

@@ -6,7 +6,8 @@ import shapemod_jax as sm
 from shapemod_jax import devices
 from shapemod_jax.geometry import chamfer
 from shapemod_jax.geometry.clouds import normalise
-from shapemod_jax.inference import refining
+from shapemod_jax.geometry.scans import Scan
+from shapemod_jax.inference import facing, refining
 from shapemod_jax.inference.reconstruction import fit, infer
 from shapemod_jax.inference.retrieval import Candidate, Gallery
 from shapemod_jax.layout.language import LAYOUT
@@ -102,3 +103,12 @@ def test_the_fitting_step_lowers_for_accelerators(lounge_points):
     shape, cloud = shape_of(stool()), chamfer.target(lounge_points)
     traced = jax.jit(refining._fit).trace((shape, fitting.bounds(shape)), cloud, 1, 0.1)
     assert "callback" not in traced.lower(lowering_platforms=("tpu", "cuda")).as_text()
+
+
+@pytest.mark.parametrize("quarters", range(4))
+def test_one_scout_leaves_only_the_true_facing_to_search(quarters):
+    front = Scan(normalise(scan(chair(width=1.1, back=0.8), 2000)))
+    scouts = Gallery([chair(), stool(), stool()]).sample(1)
+    assert len(scouts.programs) == 1
+    (found,) = facing.likely(facing.facings(front.turned(quarters), turn=True), [scouts])
+    np.testing.assert_allclose(found.scan.whole, front.whole, atol=1e-6)

@@ -3,7 +3,11 @@ import pytest
 
 import shapemod_jax as sm
 from shapemod_jax.geometry.clouds import normalise
+from shapemod_jax.geometry.sampling import sample_surface
+from shapemod_jax.importing import parts
+from shapemod_jax.inference import settling
 from shapemod_jax.inference.simplifying import Simplifier
+from shapemod_jax.layout.language import LAYOUT
 from tests.geometry.objects import TABLE, boxes, legs, surface_points
 from tests.inference.conftest import WING, chair, chair_text, scan
 
@@ -55,3 +59,22 @@ def test_fit_simplifies_only_when_asked():
     assert (len(kept.boxes.size), len(simple.boxes.size)) == (7, 6)
     assert simple.f_score == pytest.approx(simple.perfect_f_score, abs=2)
     assert simple.rooted
+
+
+def test_a_simplified_layout_program_keeps_its_parts_and_their_names():
+    [winged] = LAYOUT.convert([sm.parse_program(chair_text() + WING)])
+    [leaves], [wanted] = sm.execute([winged]), sm.execute([chair()])
+    written = settling._written(settling._Fitted(winged, leaves), wanted)
+    [found] = sm.execute([sm.parse_program(sm.format_program(written), library=written.library)])
+    assert parts.distances(found, wanted, 1).min(axis=0).max() < 1e-3
+    before, after = (LAYOUT.tabulate(program).leaf_names() for program in (winged, written))
+    assert len(after) == 6
+    assert all(names in before for names in after)
+
+
+def test_the_last_choice_puts_a_price_on_what_is_missed():
+    slab = boxes((0, 0, 0, 1.4, 0.2, 1.4))
+    simplifier = Simplifier(sample_surface(slab, 10_000, np.random.default_rng(0)))
+    around = slab._replace(size=slab.size + 0.1)
+    prices = [simplifier.final_cost(shape) - simplifier.cost(shape) for shape in (slab, around)]
+    assert prices == pytest.approx([0, 0.01], abs=1e-3)
