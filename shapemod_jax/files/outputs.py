@@ -129,6 +129,19 @@ def write_folder(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
             _merge(staged, path)
 
 
+def write_new(staged: Path, name: str, content: bytes) -> bool:
+    """Adds one of many files to a staged folder, unless the name is taken or is not a file's."""
+    # Making a `Path` would cost as much as writing a program.
+    if os.path.basename(name) != name:  # noqa: PTH119
+        return False
+    try:
+        with open(f"{staged}{os.sep}{name}", "xb", buffering=len(content) + 2) as file:  # noqa: PTH123
+            file.write(content)
+    except FileExistsError:
+        return False
+    return True
+
+
 @contextmanager
 def writing(path: PathLike) -> Iterator[None]:
     """Turns a full disk, or any other fault of the system's, into one line that names the path."""

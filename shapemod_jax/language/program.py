@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from shapemod_jax.language.grammar import Language
@@ -87,8 +88,14 @@ def block_needs(blocks: Sequence[Block], language: Language) -> list[frozenset[i
             needed.add(index if last_ordered is None else last_ordered)
             last_ordered = index
         needed.discard(index)
-        needs.append(frozenset(needed))
+        needs.append(_shared(frozenset(needed)))
     return needs
+
+
+@lru_cache(maxsize=2**12)
+def _shared(blocks: frozenset[int]) -> frozenset[int]:
+    """An equal set that exists already. A corpus has few, and each takes 200 bytes."""
+    return blocks
 
 
 def references(line: Call, language: Language) -> list[str]:

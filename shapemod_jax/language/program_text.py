@@ -1,6 +1,7 @@
 """Reads and writes programs of any language: one call a line, in optional sections."""
 
 import re
+import sys
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
@@ -66,6 +67,7 @@ def parse_sections(text: str, library: Library) -> list[Section]:
     """Splits a file into sections, with one statement for each call."""
     syntax.check_mark(text, "program", library.language)
     sections: list[Section] = []
+    names: set[str] = set()
     inside = headless = False
     for count, (number, code) in enumerate(syntax.code_lines(text)):
         if count >= limits.LINES:
@@ -74,9 +76,10 @@ def parse_sections(text: str, library: Library) -> list[Section]:
             if inside or headless:
                 cause = "a section begins here, but the lines before it are not closed by '}'"
                 raise InputError(cause, line=number)
-            if any(section.name == header[1] for section in sections):
+            if header[1] in names:
                 raise InputError(f"a second section is named {quoted(header[1])}", line=number)
-            sections.append(Section(header[1], number, []))
+            names.add(header[1])
+            sections.append(Section(sys.intern(header[1]), number, []))
             inside = True
         elif inside and code.rstrip(",; ") == "}":
             inside = False

@@ -3,6 +3,7 @@
 import difflib
 import itertools
 import re
+import sys
 from collections.abc import Collection, Iterator
 from functools import lru_cache
 from typing import NamedTuple
@@ -78,11 +79,21 @@ def parse_statement(number: int, code: str) -> Statement:
         cause = f"expected a call such as 'name = function(a, b)', found {quoted(code)}"
         raise InputError(cause, line=number)
     names, function, arguments = match.groups()
-    results = split_list(names) if names else ()
-    for result in results:
-        if not result.isidentifier():
-            raise InputError(f"{quoted(result)} is not a valid name", line=number)
+    try:
+        results = _names(names) if names else ()
+    except InputError as error:
+        error.line = number
+        raise
     return Statement(number, function, split_list(arguments), results)
+
+
+@lru_cache(maxsize=2**12)  # Programs then share their names, too.
+def _names(text: str) -> tuple[str, ...]:
+    names = split_list(text)
+    for name in names:
+        if not name.isidentifier():
+            raise InputError(f"{quoted(name)} is not a valid name")
+    return names
 
 
 def split_list(text: str) -> tuple[str, ...]:
@@ -94,7 +105,7 @@ def split_list(text: str) -> tuple[str, ...]:
 def resolve(word: str, known: Collection[str], what: str) -> str:
     """Finds a keyword or a name, in any letter case if that leaves no doubt."""
     if word in known:
-        return word
+        return sys.intern(word)
     matches = [name for name in known if name.casefold() == word.casefold()]
     if len(matches) == 1:
         return matches[0]
@@ -117,7 +128,7 @@ def parse_number(text: str) -> float:
 def parse_literal(text: str, type: Type) -> Value:
     """Reads a value of any type but a reference."""
     if text in type.choices:
-        return text
+        return sys.intern(text)
     if type.kind is Kind.BOOLEAN and text in ("True", "False"):
         return text == "True"
     if type.kind is Kind.FLOAT:
@@ -156,7 +167,7 @@ def name_results(statement: Statement, count: int, taken: Collection[str]) -> tu
         cause = f"{statement.function} creates {count}, but {len(statement.results)} are named"
         raise InputError(cause)
     for index, name in enumerate(statement.results):
-        if name in taken or name in statement.results[:index]:
+        if name in taken or (index and name in statement.results[:index]):
             raise InputError(f"the name {quoted(name)} is already in use")
     return statement.results
 

@@ -131,10 +131,9 @@ def write_programs(
     write = format_classic if classic else program_text.format_program
     with outputs.write_folder(folder, overwrite=overwrite) as staged:
         for program in programs:
-            path = staged / f"{program.name}.txt"
-            if path.parent != staged or path.exists():
+            name = f"{program.name}.txt"
+            if not outputs.write_new(staged, name, write(program).encode()):
                 raise InputError(f"a file cannot be named {quoted(program.name)}, or not twice")
-            path.write_bytes(write(program).encode())
 
 
 def _written_in(text: str, expected: ShapeLanguage) -> ShapeLanguage:

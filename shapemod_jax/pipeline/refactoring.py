@@ -22,6 +22,7 @@ from shapemod_jax.shapes.language import Outline, ShapeLanguage, language_of
 
 MAX_DRIFT = 0.1  # A twentieth of a shape's diagonal.
 _GENTLE_ROUNDS = 16  # After these, a shape that still drifts too far gets exact calls only.
+_TOGETHER = 4096  # Shapes whose outlines are kept at one time.
 _TIGHTEN = 0.85  # A round allows this share of the inexactness of a sub-program's worst call.
 
 
@@ -160,12 +161,18 @@ class Versions:
         """Takes some programs from a rewriting that was held to `caps`, and executes them."""
         language = language_of(self._prepared.programs[0])
         tolerances = caps.clip(max=self._prepared.corpus.objective.tolerance).tolist()
-        calls = list(map(language.shorten, rewriting.calls, tolerances))
+        calls = list(rewriting.calls)
+        for place in (place for index in indices for place in self._prepared.places[index]):
+            calls[place] = language.shorten(calls[place], tolerances[place])
         programs = [self.rebuilt(calls, index) for index in indices]
         goals = [self._prepared.goals[index] for index in indices]
-        if language.refits:
-            versions = language.refit(programs, goals)
-        else:
-            versions = list(zip(programs, outlines(programs), strict=True))
-        for index, goal, (program, made) in zip(indices, goals, versions, strict=True):
-            self.programs[index], self.drifts[index] = program, drift(goal, made)
+        for start in range(0, len(programs), _TOGETHER):
+            some = slice(start, start + _TOGETHER)
+            if language.refits:
+                versions = language.refit(programs[some], goals[some])
+            else:
+                versions = list(zip(programs[some], outlines(programs[some]), strict=True))
+            for index, goal, (program, made) in zip(
+                indices[some], goals[some], versions, strict=True
+            ):
+                self.programs[index], self.drifts[index] = program, drift(goal, made)
