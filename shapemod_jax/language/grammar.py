@@ -121,15 +121,14 @@ class Language:
 
     @cached_property
     def bounded_slots(self) -> dict[str, list[int]]:
-        """For each command and the context's, which of its arguments cannot be just any number."""
-        commands = (*self.commands, self.context.command) if self.context else self.commands
+        """For each command, which of its arguments cannot be just any number."""
         return {
             command.name: [
                 slot
                 for slot, (_, type) in enumerate(command.parameters)
                 if type.positive or type.kind is Kind.COUNT
             ]
-            for command in commands
+            for command in self.commands
         }
 
     @cached_property

@@ -121,6 +121,7 @@ class _Expander:
         self._signature = len(macro.parameters), len(macro.results)
         self._unknown_context = list(map(Linear.of, language.context_floats))
         self._places = {name: place for place, name in enumerate(names)}
+        self._bound = len(names)
         self._rest: list[Value] = []
         self._sums: list[tuple[int, float, list[tuple[int, float]]]] = []
         self._counts: list[int] = []
@@ -155,7 +156,7 @@ class _Expander:
             name = argument.bare or argument
         if isinstance(name, str) and name in self._places:
             return self._places[name]
-        place = len(self._places) + len(self._rest)
+        place = self._bound + len(self._rest)
         self._rest.append(argument.constant if isinstance(argument, Linear) else argument)
         if isinstance(argument, Linear) and argument.terms:
             terms = [(self._places[name], coefficient) for name, coefficient in argument.terms]

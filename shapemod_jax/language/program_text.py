@@ -168,7 +168,7 @@ def _bind_header(statements: Sequence[Statement], language: Language) -> Call:
     if words != [command.name.casefold(), name.casefold()]:
         raise InputError(f"a sub-program must begin with '{name} = {command.name}(...)'")
     header = Call(command.name, _bind_arguments(first, command, ()), (name,))
-    _check_values(header, command, language.bounded_slots[command.name])
+    _check_values(header, command, range(len(header.arguments)))
     return header
 
 

@@ -54,15 +54,17 @@ def _minimax_steps(problems: Problems) -> Steps:
     """The change of the floats that leaves the least worst miss, while thin parts stay thin."""
     misses, slopes, sides, side_slopes = problems
     wanted = np.maximum(sides, LEAST_SIDE / 2)
-    damping = _DAMPING * np.eye(slopes.shape[-1], dtype=np.float32)
+    damping = _DAMPING * np.eye(slopes.shape[-1])
     corner_weights = np.ones((len(misses), misses.shape[1] // 3), np.float32)
-    side_weights = (_STIFFNESS / wanted) ** 2
+    # In single precision, a stiffened side would round the damping away, and could leave the
+    # system singular.
+    side_weights, side_slopes = (_STIFFNESS / wanted.astype(float)) ** 2, side_slopes.astype(float)
     for _ in range(_ITERATIONS):
         shares = np.tile(corner_weights / corner_weights.sum(axis=1, keepdims=True), 3)
         pulled, held = (slopes * shares[..., None]).mT, (side_slopes * side_weights[..., None]).mT
         normal = pulled @ slopes + held @ side_slopes + damping
         right = _times(held, wanted - sides) - _times(pulled, misses)
-        steps = np.linalg.solve(normal, right[..., None])[..., 0]
+        steps = np.linalg.solve(normal, right[..., None])[..., 0].astype(np.float32)
         distances = problems.distances_after(steps)
         corner_weights *= distances / (distances.max(axis=1, keepdims=True) + 1e-9) + 1e-3
         side_weights[problems.sides_after(steps) < 0.7 * wanted.clip(max=LEAST_SIDE)] *= _STIFFENING

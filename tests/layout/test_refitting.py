@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import shapemod_jax as sm
 from shapemod_jax.layout.refitting import refit
@@ -31,6 +32,18 @@ def test_the_worst_corner_is_least_and_not_the_mean():
     goal = outlines([sm.parse_program(f"bbox = Bounds(1, 1, 1)\n{parts}")])
     comb = sm.parse_program("bbox = Bounds(1, 1, 1)\ncomb(0.22)", library=library)
     assert drift(*goal, refit([comb], goal)[0][1]).distance < 0.053
+
+
+@pytest.mark.parametrize("scale", [1, 500])
+def test_floats_that_do_the_same_are_no_obstacle(scale):
+    library = sm.parse_library(
+        "def post(a, b, c, d):\nPart()\nhold(bot, 0, a + b)\nlean(bot, c + d)"
+    )
+    bbox = f"bbox = Bounds({scale}, {scale}, {scale})\n"
+    [goal] = outlines([sm.parse_program(f"{bbox}post(0.002, 0.002, 0.1, 0.1)", library=library)])
+    start = sm.parse_program(f"{bbox}post(0.02, 0.01, 0.1, 0.12)", library=library)
+    [(_, made)] = refit([start], [goal])
+    assert drift(goal, made).distance < 0.5 * drift(goal, *outlines([start])).distance
 
 
 def test_a_shape_that_is_too_large_is_left_as_it_is_among_others():
