@@ -95,7 +95,7 @@ def kernels(alone):
         "matcher": (bulk_matching.append_errors, buffer, tile, constraints, np.arange(4)),
         "improver": (improving.improve_all, *proposing.empty_task(language)),
         "paths": (partial(search.paths, sizes=lattice.sizes), graph, matches, query.selection),
-        "gains": (gains, query.selection, query.wants_slack, query.rated),
+        "gains": (gains, query.selection, query.wants_room, query.rated),
     }
 
 

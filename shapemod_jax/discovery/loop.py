@@ -30,10 +30,13 @@ class Problem(NamedTuple):
         self, count: int, rng: np.random.Generator, objective: Objective | None = None
     ) -> "Problem":
         """The same problem on at most `count` of the sub-programs, perhaps with other weights."""
-        corpus = self.corpus
+        corpus, objective = self.corpus, objective or self.corpus.objective
         chosen = np.sort(rng.permutation(len(corpus.subprograms))[:count])
+        if len(chosen) == len(corpus.subprograms):
+            is_same = objective == corpus.objective
+            return self if is_same else self._replace(corpus=corpus.priced(objective))
         subprograms = [corpus.subprograms[index] for index in chosen]
-        smaller = Corpus(subprograms, corpus.language, objective or corpus.objective)
+        smaller = Corpus(subprograms, corpus.language, objective)
         return self._replace(corpus=smaller, shapes=self.shapes[chosen])
 
     def support(self, matches: Matches) -> int:

@@ -36,11 +36,7 @@ class Batch(NamedTuple):
 
     tiles: Tile  # One on each device.
     windows: int  # In all of them, without the padding.
-
-    @property
-    def share(self) -> int:
-        """The windows at the front of each tile. The last tiles may have fewer."""
-        return math.ceil(self.windows / devices.mesh().size)
+    share: int  # The windows at the front of each tile. The last tiles may have fewer.
 
 
 class Job(NamedTuple):
@@ -73,7 +69,7 @@ def upload(
         share = math.ceil(len(chosen) / count)
         whole = tile_of(lines, chosen, signature, language)
         tiles = Tile(*(_deal(np.asarray(array), share, size) for array in whole))
-        batches.append(Batch(devices.split(tiles), len(chosen)))
+        batches.append(Batch(devices.split(tiles), len(chosen), share))
     return batches
 
 
@@ -95,7 +91,7 @@ def compile_for(floats: int, language: Language) -> None:
     anything = np.zeros(codes, np.int32)
     tolerance = np.zeros(width, np.float32)
     macro = Constraints(np.zeros((width, values), np.float32), tolerance, anything, anything)
-    list(errors_of([Job([macro], [Batch(devices.split(tiles), 1)])]))
+    list(errors_of([Job([macro], [Batch(devices.split(tiles), 1, 1)])]))
 
 
 def append_errors(

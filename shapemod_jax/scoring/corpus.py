@@ -1,5 +1,6 @@
 """Sub-programs prepared once, to be matched and searched under any number of libraries."""
 
+import copy
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -25,13 +26,13 @@ from shapemod_jax.scoring.lattice import (
     open_lattice,
 )
 from shapemod_jax.scoring.lines import SEGMENT, SpelledSubProgram, tabulate
-from shapemod_jax.scoring.matches import Capacity, Matches, Packing, side_by_side
+from shapemod_jax.scoring.matches import Capacity, Matches, Packing, Runs, runs_of, side_by_side
 from shapemod_jax.scoring.objective import STANDARD, Objective
 from shapemod_jax.scoring.search import Paths, Selection, StepCosts
 from shapemod_jax.scoring.sorted_keys import ranks
 from shapemod_jax.scoring.windows import Signature, WindowFinder, Windows, runs
 
-_CACHE_BYTES = 2**28  # Each for uploaded windows and for matches, and 2 KB more for each line.
+_CACHE_BYTES = 2**28  # Each for uploaded windows and for matches, and 128 more for each line.
 _USUAL_MATCHES, _USUAL_MACROS = 3, 100  # In a library. Its matches are so many for each line.
 
 Costs = Float[np.ndarray, " subprograms"]
@@ -64,17 +65,22 @@ class Corpus:
         language: Language,
         objective: Objective = STANDARD,
     ) -> None:
-        self.subprograms, self.language, self.objective = subprograms, language, objective
+        self.subprograms, self.language = subprograms, language
         self.lines = tabulate(subprograms, language)
         self.folded = folded_lattice(self.lines)
-        budget = _CACHE_BYTES + 2048 * len(self.lines.calls)
-        self._windows: dict[Signature, Windows] = {}
-        self._tiles = LRUCache[Signature, list[bulk_matching.Batch]](budget, _bytes)
-        self._matches = LRUCache[Hashable, Matches](budget, _bytes)
-        self._finder = WindowFinder(self.lines, language)
-        self._steps: dict[Signature, Int[np.ndarray, "2 windows"]] = {}
         self.capacities = defaultdict[str, Capacity](Capacity)  # Of its searches' padded axes.
-        self.commands = [self._command_matches(command) for command in language.commands]
+        self._finder = WindowFinder(self.lines, language)
+        self._windows: dict[Signature, Windows] = {}
+        self._steps: dict[Signature, Int[np.ndarray, "2 windows"]] = {}
+        budget = _CACHE_BYTES + 128 * len(self.lines.calls)
+        self._tiles = LRUCache[Signature, list[bulk_matching.Batch]](budget, _bytes)
+        self._price(objective)
+
+    def priced(self, objective: Objective) -> "Corpus":
+        """The same under other weights. The two share all that does not depend on those."""
+        other = copy.copy(self)
+        other._price(objective)
+        return other
 
     @property
     def bounded(self) -> list[int]:
@@ -122,8 +128,8 @@ class Corpus:
         for lattice, packing, functions, paths in self._search(libraries, commands):
             costs, picks = jax.device_get(paths)
             totals = self._by_subprogram(lattice, costs, len(functions))
-            calls = packing.find(picks, len(functions))
-            for packed, total, (function, match) in zip(functions, totals, calls, strict=True):
+            for column, (packed, total) in enumerate(zip(functions, totals, strict=True)):
+                function, match = packing.find(picks[..., column])
                 number = np.zeros(max(packed) + 1, int)
                 number[packed[::-1]] = np.arange(len(packed))[::-1]  # Of equal macros, the first.
                 yield Cover(total, number[function], match)
@@ -144,6 +150,16 @@ class Corpus:
         blocks = windows.blocks[chosen] if len(runs(signature, self.language)) == 1 else 0
         return windows.segment[chosen].astype(np.int64) << SEGMENT | blocks
 
+    def runs(self, matches: Matches, lattice: Lattice) -> Runs:
+        """A function's matches, ready to be packed. Those of the commands are sorted only once."""
+        return self._command_runs.get(id(matches)) or runs_of(matches, lattice)
+
+    def _price(self, objective: Objective) -> None:
+        self.objective = objective
+        self._matches = LRUCache[Hashable, Matches](self._tiles.maxsize, _bytes)
+        self.commands = [self._command_matches(command) for command in self.language.commands]
+        self._command_runs = {id(m): runs_of(m, self.folded.lattice) for m in self.commands}
+
     def _job(self, signature: Signature, macros: Sequence[Macro]) -> bulk_matching.Job:
         rows = self.windows(signature).lines
         tiles = self._tiles.get(signature)
@@ -163,12 +179,12 @@ class Corpus:
     ) -> Matches:
         windows = self.windows(signature)
         fits = np.flatnonzero(errors < np.inf)
-        errors = errors[fits]
+        errors = errors.take(fits)
         step, rest = self._folded_steps(signature).take(fits, axis=1)
         step_costs = StepCosts(step, rest, price + self.objective.error * errors)
         opens = self.language.by_name[signature[0]].opens
-        depth = None if opens else self.lines.remaining[windows.lines[fits, 0]].astype(np.int32)
-        segment = windows.segment[fits]
+        depth = None if opens else self.lines.remaining[windows.lines[fits, 0]]
+        segment = windows.segment.take(fits)
         return Matches(signature, fits.astype(np.int32), segment, errors, step_costs, depth)
 
     def _folded_steps(self, signature: Signature) -> Int[np.ndarray, "2 windows"]:
@@ -210,7 +226,7 @@ class Corpus:
         for column, held in enumerate(functions):
             has[held, column] = True
 
-        packing = Packing(list(shared.values()), lattice)
+        packing = Packing([self.runs(matches, lattice) for matches in shared.values()], lattice)
         usual = _USUAL_MATCHES * len(self.lines.calls) // (packing.size * devices.mesh().size)
         capacity = self.capacities[f"paths of {has.shape[1]}"]
         chunks = capacity.fit(len(packing.function), usual=usual + _USUAL_MACROS)

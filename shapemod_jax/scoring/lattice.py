@@ -13,7 +13,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from shapemod_jax import devices
 from shapemod_jax.devices import AnyArray
@@ -50,6 +50,7 @@ class Graph(NamedTuple):
     source: Int[AnyArray, "*shards chunks edges"]
     step: Int[AnyArray, "*shards chunks edges"]
     target: Int[AnyArray, "*shards chunks edges"]
+    level: Int[AnyArray, "*shards chunks"]  # Of its sources, from 1. A chunk of padding has 0.
     roots: Int[AnyArray, "*shards segments"]
     first_call: Int[AnyArray, "*shards segments"]  # Where its calls go, in a list of them all.
 
@@ -66,6 +67,7 @@ class Lattice(NamedTuple):
     """A graph on each device. Each holds a range of segments, and numbers its nodes and steps."""
 
     graph: Graph
+    on_host: Graph
     shard: Int[np.ndarray, " segments"]
     local: Int[np.ndarray, " steps"]  # Each step's number within its shard.
     sizes: Sizes
@@ -119,6 +121,21 @@ def open_lattice(lines: Lines, spans: Spans) -> tuple[Lattice, _PerWindow]:
     edges = _explore(lines, steps, reduce=False)
     lattice = _shard(lines, edges, steps.segment)
     return lattice, lattice.local[step]
+
+
+def pruned(lattice: Lattice, is_taken: Bool[np.ndarray, "shards steps"]) -> Graph:
+    """The lattice's graph with only some steps' edges, and padded to the same shape."""
+    whole = lattice.on_host
+    fewer = [np.zeros(array.shape, np.int32) for array in whole[:4]]
+    for shard, taken in enumerate(is_taken):
+        source, step, target, level = (np.asarray(array)[shard] for array in whole[:4])
+        kept = np.flatnonzero(taken.take(step))
+        columns = [column.take(kept) for column in (source, step, target)]
+        for array, chunks in zip(
+            fewer, _chunks(columns, level[kept // step.shape[1]]), strict=True
+        ):
+            array[shard, : len(chunks)] = chunks
+    return Graph._make([*devices.split(fewer), *lattice.graph[4:]])
 
 
 class _Edges(NamedTuple):
@@ -185,17 +202,13 @@ def _shard(lines: Lines, edges: _Edges, step_segment: Int[np.ndarray, " steps"])
         source, step, target, level, _ = devices.take(edges, edge_shard == index)
         keys = distinct(np.concatenate([[_END], source, target]))
         source, target = np.searchsorted(keys, source), np.searchsorted(keys, target)
-        graph = Graph(
-            source=_chunks(source, level),
-            step=_chunks(local[step], level),
-            target=_chunks(target, level),
-            roots=distinct(source[level == 0]),
-            first_call=np.cumsum(calls) - calls,
-        )
-        graphs.append(graph)
+        chunks = _chunks([source, local[step], target], level + 1)
+        graphs.append([*chunks, distinct(source[level == 0]), np.cumsum(calls) - calls])
         sizes.append((len(keys), len(steps) + 1, calls.sum()))
     padded = Graph(*map(_stack_padded, zip(*graphs, strict=True)))
-    return Lattice(devices.split(padded), shard, local, Sizes(*map(_round, np.max(sizes, axis=0))))
+    return Lattice(
+        devices.split(padded), padded, shard, local, Sizes(*map(_round, np.max(sizes, axis=0)))
+    )
 
 
 def _most_calls(lines: Lines) -> Int[np.ndarray, " segments"]:
@@ -206,13 +219,20 @@ def _most_calls(lines: Lines) -> Int[np.ndarray, " segments"]:
 
 
 def _chunks(
-    column: Int[np.ndarray, " edges"], level: Int[np.ndarray, " edges"]
-) -> Int[np.ndarray, "chunks size"]:
-    """Starts each level on a new chunk. Padding is a free step from the end to the end."""
-    size = devices.scaled(_CHUNK)
-    parts = np.split(column, first_of_each(level)[1:])
-    padded = [np.pad(part, (0, -len(part) % size)) for part in parts]
-    return np.concatenate(padded).reshape(-1, size)
+    columns: list[Int[np.ndarray, " edges"]], level: Int[np.ndarray, " edges"]
+) -> list[Int[np.ndarray, "chunks ..."]]:
+    """Each column in chunks, and then the chunks' levels.
+
+    Each level starts on a new chunk. Padding is a free step from the end to the end.
+    """
+    size, starts = devices.scaled(_CHUNK), first_of_each(level)
+    counts = np.diff(starts, append=len(level))
+    chunks = -(-counts // size)
+    places = np.arange(len(level)) + np.repeat(size * (np.cumsum(chunks) - chunks) - starts, counts)
+    table = np.zeros((len(columns), chunks.sum() * size), np.int32)
+    for row, column in zip(table, columns, strict=True):
+        row[places] = column
+    return [*table.reshape(len(columns), -1, size), np.repeat(level[starts], chunks)]
 
 
 def _round(length: int) -> int:

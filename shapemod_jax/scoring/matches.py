@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float, Int
 from shapemod_jax import devices
 from shapemod_jax.scoring.lattice import DONE, Lattice
 from shapemod_jax.scoring.search import Selection, StepCosts
+from shapemod_jax.scoring.sorted_keys import first_of_each
 from shapemod_jax.scoring.windows import Signature
 
 _LIBRARIES = 8  # That are searched side by side: a CPU's vector register.
@@ -52,13 +53,26 @@ class Capacity:
         return self.length
 
 
-class _Run(NamedTuple):
-    """Matches of one function that do not depend on each other."""
+class Runs(NamedTuple):
+    """A function's matches, in *runs* on each shard that do not depend on each other."""
 
-    depth: float
-    function: int
-    by_shard: Sequence[slice | Int[np.ndarray, " matches"]]
-    longest: int
+    order: Int[np.ndarray, " matches"] | slice  # Which match is at each place.
+    step_costs: StepCosts  # In that order.
+    depths: list[float]  # Of each run. Matches that open a block are infinitely deep.
+    bounds: list[list[int]]  # For each run, where each shard's share of it starts, and its end.
+
+
+def runs_of(matches: Matches, lattice: Lattice) -> Runs:
+    cuts = lattice.shard.searchsorted(np.arange(devices.mesh().size + 1)).astype(np.int32)
+    if matches.depth is None:
+        bounds = [matches.segment.searchsorted(cuts).tolist()]
+        return Runs(slice(None), matches.step_costs, [math.inf], bounds)
+    order = np.argsort(matches.depth.astype(np.int16), kind="stable")
+    depth, segment = matches.depth[order], matches.segment[order]
+    starts = first_of_each(depth).tolist()
+    spans = itertools.pairwise([*starts, len(order)])
+    bounds = [(start + segment[start:end].searchsorted(cuts)).tolist() for start, end in spans]
+    return Runs(order, devices.take(matches.step_costs, order), depth[starts].tolist(), bounds)
 
 
 class Packing:
@@ -67,30 +81,35 @@ class Packing:
     Matches that begin nearer to the end of a block come first, since the others build on them.
     """
 
-    def __init__(self, functions: Sequence[Matches], lattice: Lattice) -> None:
+    def __init__(self, functions: Sequence[Runs], lattice: Lattice) -> None:
         suited = devices.bucket(lattice.sizes.steps / _STEPS_A_CHUNK, least=64)
         self._functions, self.size = functions, min(suited, devices.scaled(_CHUNK))
-        cuts = lattice.shard.searchsorted(np.arange(devices.mesh().size + 1)).astype(np.int32)
-        runs = (run for index, m in enumerate(functions) for run in _runs(index, m, cuts))
-        self._runs = sorted(runs, key=lambda run: run.depth)
-        chunks = np.array([math.ceil(run.longest / self.size) for run in self._runs], int)
-        self._starts = ((np.cumsum(chunks) - chunks) * self.size).tolist()
-        self.function = np.repeat(np.array([run.function for run in self._runs], np.int32), chunks)
+        runs = sorted(
+            (depth, index, bounds)
+            for index, function in enumerate(functions)
+            for depth, bounds in zip(function.depths, function.bounds, strict=True)
+        )
+        self._owners = [index for _, index, _ in runs]
+        shards = devices.mesh().size
+        self._bounds = np.array([bounds for _, _, bounds in runs], int).reshape(-1, shards + 1)
+        self._chunks = -(-np.diff(self._bounds).max(axis=1) // self.size)
+        self._starts = (np.cumsum(self._chunks) - self._chunks) * self.size
+        self.function = np.repeat(np.array(self._owners, np.int32), self._chunks)
 
     def lay_out(
         self, values: Sequence[np.ndarray], padding: np.generic, capacity: int
     ) -> np.ndarray:
-        """Puts a value for each match of each function in its place, by shard and chunk."""
+        """Puts each function's values, which are in the order of its runs, by shard and chunk."""
         table = np.zeros((devices.mesh().size, capacity * self.size), padding.dtype)
         table[:, : len(self.function) * self.size] = padding
-        for run, start in zip(self._runs, self._starts, strict=True):
-            for row, chosen in zip(table, run.by_shard, strict=True):
-                part = values[run.function][chosen]
-                row[start : start + len(part)] = part
+        runs = zip(self._owners, self._starts.tolist(), self._bounds.tolist(), strict=True)
+        for function, start, bounds in runs:
+            for shard, (low, high) in enumerate(itertools.pairwise(bounds)):
+                table[shard, start : start + high - low] = values[function][low:high]
         return table.reshape(len(table), capacity, self.size)
 
     def step_costs(self, capacity: int) -> StepCosts:
-        columns = zip(*(matches.step_costs for matches in self._functions), strict=True)
+        columns = zip(*(runs.step_costs for runs in self._functions), strict=True)
         paddings = np.int32(DONE), np.int32(DONE), np.float32(np.inf)
         return StepCosts(*map(self.lay_out, columns, paddings, itertools.repeat(capacity)))
 
@@ -106,29 +125,21 @@ class Packing:
         return Selection(held, self.chunks_of(np.asarray(has.any(axis=1)), capacity))
 
     def find(
-        self, picks: Int[np.ndarray, "shards calls libraries"], libraries: int
-    ) -> Iterator[tuple[Int[np.ndarray, " calls"], Int[np.ndarray, " calls"]]]:
-        """For each library, the function at each position that it picked, and which match."""
-        numbers = [np.arange(len(matches.window), dtype=np.int32) for matches in self._functions]
-        match = self.lay_out(numbers, np.int32(0), len(self.function)).reshape(len(picks), -1)
-        for library in range(libraries):
-            picked = [row[row >= 0] for row in picks[..., library]]
-            function = self.function[np.concatenate(picked) // self.size]
-            yield function, np.concatenate(list(map(np.take, match, picked)))
+        self, picks: Int[np.ndarray, "shards places"]
+    ) -> tuple[Int[np.ndarray, " calls"], Int[np.ndarray, " calls"]]:
+        """The function at each position that was picked, and which of its matches is there."""
+        picked = np.flatnonzero(picks >= 0)
+        shard, position = picked // picks.shape[1], picks.take(picked)
+        chunk = position // self.size
+        shifts = np.repeat(self._bounds - self._starts[:, None], self._chunks, axis=0)
+        function, match = self.function[chunk], position + shifts[chunk, shard]
+        for index, runs in enumerate(self._functions):
+            if isinstance(runs.order, np.ndarray):
+                moved = np.flatnonzero(function == index)
+                match[moved] = runs.order[match[moved]]
+        return function, match
 
 
 def side_by_side() -> int:
     """How many libraries a search takes at once."""
     return min(devices.scaled(_LIBRARIES), 2 * _LIBRARIES)
-
-
-def _runs(function: int, matches: Matches, cuts: Int[np.ndarray, " cuts"]) -> Iterator[_Run]:
-    bounds = matches.segment.searchsorted(cuts)
-    if matches.depth is None:
-        slices = list(itertools.starmap(slice, itertools.pairwise(bounds.tolist())))
-        yield _Run(math.inf, function, slices, max(part.stop - part.start for part in slices))
-        return
-    for depth in np.flatnonzero(np.bincount(matches.depth)).tolist():
-        chosen = np.flatnonzero(matches.depth == depth)
-        parts = np.split(chosen, chosen.searchsorted(bounds[1:-1]))
-        yield _Run(depth, function, parts, max(map(len, parts)))

@@ -118,7 +118,10 @@ def constraints_of(
 ) -> Constraints:
     floats, codes = len(affine.basis), len(affine.link)
     width, code_width = padded or widths(floats, codes)
-    complement = np.eye(floats) - affine.basis @ np.linalg.pinv(affine.basis, 1e-9)
+    # `basis @ pinv(basis)`, without the inverse.
+    directions, strengths, _ = np.linalg.svd(affine.basis, full_matrices=False)
+    spanned = directions[:, strengths > 1e-9 * strengths.max(initial=0)]
+    complement = np.eye(floats) - spanned @ spanned.T
     residual_map = np.zeros((width, width + affine.offset.shape[1]), np.float32)
     residual_map[:floats, :floats] = complement
     residual_map[:floats, width:] = -complement @ affine.offset

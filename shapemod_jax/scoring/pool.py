@@ -4,7 +4,7 @@ A search is sent a mask, and sends back a cost for each library and a gain for e
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import jax
@@ -16,7 +16,7 @@ from shapemod_jax import devices
 from shapemod_jax.devices import AnyArray
 from shapemod_jax.scoring import search
 from shapemod_jax.scoring.corpus import Corpus
-from shapemod_jax.scoring.lattice import Graph, Sizes
+from shapemod_jax.scoring.lattice import DONE, Graph, Sizes, pruned
 from shapemod_jax.scoring.matches import Matches, Packing, side_by_side
 from shapemod_jax.scoring.search import Selection, StepCosts, Survey
 
@@ -52,7 +52,7 @@ class Query(NamedTuple):
     selection: Selection
     function: Int[AnyArray, " chunks"]  # Whose matches each chunk holds.
     rated: Int[AnyArray, " chunks"]  # The chunks whose gains are wanted, padded with -1.
-    wants_slack: Bool[AnyArray, ""]
+    wants_room: Bool[AnyArray, ""]
 
 
 class Sums(NamedTuple):
@@ -74,7 +74,8 @@ class Pool:
         lattice, functions = corpus.folded.lattice, [*candidates, *corpus.commands, *fixed]
         self._subprograms, self._candidates = len(corpus.subprograms), len(candidates)
         self.steps = len(lattice.local)  # In a slack table, without its padding.
-        self._packing = packing = Packing(functions, lattice)
+        runs = [corpus.runs(matches, lattice) for matches in functions]
+        self._packing = packing = Packing(runs, lattice)
         self._is_candidate = np.arange(len(functions)) < len(candidates)
 
         usual = _USUAL_MATCHES * len(corpus.lines.calls) // (packing.size * devices.mesh().size)
@@ -83,9 +84,13 @@ class Pool:
         )
         self._function = np.zeros(chunks, np.int32)
         self._function[: len(packing.function)] = packing.function
-        groups = [corpus.groups(matches.signature, matches.window) for matches in functions]
+        groups = [
+            corpus.groups(matches.signature, matches.window[order])
+            for matches, (order, *_) in zip(functions, runs, strict=True)
+        ]
         numbered = _number_groups(packing.lay_out(groups, np.int64(-1), chunks), packing.function)
-        self._packed = Packed(lattice.graph, *devices.split((packing.step_costs(chunks), numbered)))
+        self._lattice, self._step_costs = lattice, packing.step_costs(chunks)
+        self._whole = Packed(lattice.graph, *devices.split((self._step_costs, numbered)))
         rows = corpus.capacities["candidates"].fit(len(functions), usual=_USUAL_CANDIDATES)
         self._kernel = kernel(lattice.sizes, rows)
 
@@ -98,7 +103,7 @@ class Pool:
         self, choices: Sequence[Choice]
     ) -> tuple[Float[np.ndarray, " choices"], Float[np.ndarray, "choices candidates"]]:
         """The costs, and what adding each candidate would save if no program used it twice."""
-        answers = self._ask(choices, wants_slack=True, wants_gains=True)
+        answers = self._ask(choices, wants_gains=True)
         totals, gains = zip(*jax.device_get([sums for sums, _ in answers]), strict=True)
         costs = np.concatenate(totals, dtype=float)[: len(choices)]
         saved = np.hstack(gains, dtype=float)[: self._candidates, : len(choices)].T
@@ -121,8 +126,18 @@ class Pool:
         for library, choice in enumerate(choices):
             has[list(choice), library] = True
         rated = packing.chunks_of(self._is_candidate & wants_gains, chunks)
-        query = Query(packing.select(has, chunks), self._function, rated, np.array(wants_slack))
-        return self._packed, query
+        wants_room = np.array(wants_slack or wants_gains)
+        query = Query(packing.select(has, chunks), self._function, rated, wants_room)
+        return self._whole if wants_slack else self._pruned, query
+
+    @cached_property
+    def _pruned(self) -> Packed:
+        """Costs and gains need only the steps that something here matches: often a quarter."""
+        is_taken = np.zeros((devices.mesh().size, self._lattice.sizes.steps), bool)
+        for taken, steps in zip(is_taken, np.asarray(self._step_costs.step), strict=True):
+            taken[steps[: len(self._packing.function)]] = True
+        is_taken[:, DONE] = False
+        return self._whole._replace(graph=pruned(self._lattice, is_taken))
 
     def _ask(self, choices: Sequence[Choice], **wanted: bool) -> Iterator[Answer]:
         """Starts the searches, and does not wait for them."""
@@ -137,7 +152,7 @@ def kernel(sizes: Sizes, functions: int) -> Callable[[Packed, Query], Answer]:
 
     def on_device(packed: Packed, query: Query) -> Answer:
         graph, matches, group = devices.take(packed, 0)
-        found = search.survey(graph, matches, query.selection, sizes, query.wants_slack)
+        found = search.survey(graph, matches, query.selection, sizes, query.wants_room)
         by_chunk = search.gains(found, matches, group, query.rated)
         gains = jax.ops.segment_sum(by_chunk, query.function, functions)
         return jax.lax.psum(Sums(found.total, gains), devices.AXIS), devices.take(found, None)

@@ -76,7 +76,7 @@ def paths(graph: Graph, matches: StepCosts, selection: Selection, sizes: Sizes) 
         return source, _get(cheapest, step) + _get(to_end, target)
 
     best_match = _first_best(cheapest, by_match, selection.used)
-    best_edge = _first_best(to_end, by_edge, jnp.arange(len(graph.source)))
+    best_edge = _first_best(to_end, by_edge, _edge_chunks(graph))
     picks = _follow(graph, matches, best_edge, best_match, sizes)
     return Paths(_get(to_end, graph.roots), picks)
 
@@ -106,7 +106,7 @@ def survey(
 
     at_roots = _raise(jnp.full_like(to_end, -jnp.inf), graph.roots, costs)
     rooms = at_roots, jnp.full_like(cheapest, -jnp.inf)
-    _, room = jax.lax.fori_loop(0, jnp.where(wanted, len(graph.source), 0), along_edges, rooms)
+    _, room = _visit(jnp.where(wanted, _edge_chunks(graph), -1), along_edges, rooms)
     room = _visit(jnp.where(wanted, selection.used, -1), along_matches, room, reverse=True)
     return Survey(costs.sum(axis=0), room, cheapest)
 
@@ -145,11 +145,12 @@ def _cheapest(matches: StepCosts, selection: Selection, sizes: Sizes) -> _ByStep
 
 
 def _to_end(graph: Graph, cheapest: _BySteps, sizes: Sizes) -> _ByNodes:
-    def relax(index: Array, to_end: _ByNodes) -> _ByNodes:
-        source, step, target = _edges(graph, len(graph.source) - 1 - index)
+    def relax(chunk: _Chunk, to_end: _ByNodes) -> _ByNodes:
+        source, step, target = _edges(graph, chunk)
         return _lower(to_end, source, _get(cheapest, step) + _get(to_end, target))
 
-    return jax.lax.fori_loop(0, len(graph.source), relax, _unknown(sizes.nodes, cheapest.shape[1]))
+    unknown = _unknown(sizes.nodes, cheapest.shape[1])
+    return _visit(_edge_chunks(graph), relax, unknown, reverse=True)
 
 
 def _first_best(
@@ -221,6 +222,10 @@ def _priced(matches: StepCosts, selection: Selection, chunk: _Chunk) -> tuple[Ar
     """A chunk's matches, with a price for each library: infinite in those that lack them."""
     step, rest, price = (_row(column, chunk) for column in matches)
     return step, rest, jnp.where(_row(selection.held, chunk)[None], price[:, None], jnp.inf)
+
+
+def _edge_chunks(graph: Graph) -> Int[Array, " chunks"]:
+    return jnp.where(graph.level > 0, jnp.arange(len(graph.level)), -1)
 
 
 def _edges(graph: Graph, chunk: _Chunk) -> tuple[Array, Array, Array]:

@@ -71,7 +71,7 @@ def test_a_round_is_one_fetch_with_little_padding(monkeypatch):
 
 
 def check_a_discovery():
-    """A whole run has nine rounds, so a few hundred fetches leave 60 for each."""
+    """A whole run has about eight rounds, so a few hundred fetches leave 60 for each."""
     programs = sm.furniture(150)
     language = programs[0].library.language
     subprograms = [as_written(sub, language) for program in programs for sub in program.subprograms]

@@ -32,14 +32,14 @@ from shapemod_jax.scoring.pool import Pool, SlackTable
 class Rounds:
     """The settings that do not depend on how macros are proposed."""
 
-    rounds: int = 9  # At most.
+    rounds: int = 12  # At most.
     least_gain: float = 0.003  # The share of the objective that a cycle of prices must gain.
     sample: int = 3000  # Sub-programs that all but the last rounds work on.
     last_rounds: int = 0  # These choose on the whole corpus, starting from the best library.
-    prices: tuple[float, ...] = (0.5, 0.7, 1.0)  # Of a macro by round, as shares of the true one.
+    prices: tuple[float, ...] = (0.6, 1.0)  # Of a macro by round, as shares of the true one.
     jobs: int = 22  # Signatures drawn a round. Each gets four new macros.
     refit: bool = True  # Improve each of the library's macros again in each round.
-    kicks: int = 2  # Times a round that the choice is made again without some members.
+    kicks: int = 1  # Times a round that the choice is made again without some members.
     reserve: int = 60  # Candidates carried over to the next round.
     caution: float = 1.4  # How much dearer errors are while macros are fitted.
 
@@ -52,8 +52,8 @@ class Settings(Rounds):
 
 EFFORTS = (
     Settings(),
-    Settings(rounds=20, least_gain=0, sample=6000, jobs=40, kicks=4, reserve=120),
-    Settings(rounds=45, least_gain=0, sample=12000, jobs=60, kicks=6, reserve=200),
+    Settings(rounds=16, least_gain=0, sample=6000, jobs=40, kicks=3, reserve=100),
+    Settings(rounds=28, least_gain=0, sample=10000, jobs=60, kicks=4, reserve=150),
 )
 
 
@@ -135,8 +135,20 @@ class LocalSearch(abc.ABC):
         share = len(sample.corpus.subprograms) / len(self.problem.corpus.subprograms)
         counts = map(sample.support, sample.corpus.matches(candidates))
         support = dict(zip(candidates, counts, strict=True))
-        doubtful = [macro for macro in candidates if share * least <= support[macro] < least]
+        doubtful = [
+            macro
+            for macro, count in support.items()
+            if share * least <= count < least and self._could_pay(macro, count)
+        ]
         return [m for m in candidates if support[m] >= least] + self.problem.supported(doubtful)
+
+    def _could_pay(self, macro: Macro, uses: int) -> bool:
+        """Whether so many uses in the sample would save half a macro's price, at the very best."""
+        corpus = self._sample.corpus
+        price, commands = corpus.objective.price, corpus.language.by_name
+        written_out = sum(price(commands[line.function].parameters) for line in macro.body)
+        saving = uses * (written_out - price(macro.parameters)) / len(corpus.subprograms)
+        return saving >= self._macro_price / 2
 
     def _slacks(self, members: list[Macro], gaps: list[list[int]]) -> list[SlackTable]:
         """The sample's slack without the members of each gap."""

@@ -28,7 +28,7 @@ from shapemod_jax.scoring.windows import Signature, signature_types
 _TEMPLATES = 4  # In each job. They share one sample of windows.
 _LEAST_SUPPORT = 0.015  # The share of sub-programs that must have a signature, to try it.
 _MOST_SIGNATURES = 200
-_TIED_CHANCE = 0.9  # For each float over the cap, a guess that some expression will give it.
+_TIED_CHANCE = 0.8  # For each float over the cap, a guess that some expression will give it.
 _USUAL_TASKS = 32  # In a round. No more are launched together, however many devices there are.
 _KEEP = (0.95, 0.8, 0.4, 1e-3)  # By sweep: the cap on parameters is soft at first.
 
