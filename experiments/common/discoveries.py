@@ -20,18 +20,24 @@ from shapemod_jax.scoring.objective import PRESETS
 from shapemod_jax.settings import changed, convert
 
 
-def discovered(
+def discovered(experiment: Experiment, categories: Sequence[str], **options: Any) -> sm.Library:
+    """The library that a method finds on the train splits of some categories together."""
+    return discovery(experiment, categories, **options)[0]
+
+
+def discovery(
     experiment: Experiment,
     categories: Sequence[str],
     *,
     method: str = "default",
+    effort: int = 1,
     seed: int = 0,
     preset: str = "standard",
     layout: bool = False,
     max_parameters: int = 10,
     **settings: Any,
-) -> sm.Library:
-    """The library that a method finds on the train splits of some categories together."""
+) -> tuple[sm.Library, Row]:
+    """The same, with its objective on train and the time that it took."""
     if preset not in PRESETS:
         raise sm.InputError(f"the preset must be {' or '.join(PRESETS)}, found {quoted(preset)}")
     request = {
@@ -43,12 +49,14 @@ def discovered(
         "max_parameters": convert("max_parameters", max_parameters, like=10),
         "settings": {name: str(value) for name, value in settings.items()},
     }
-    experiment.remember(discover, **request)
-    return sm.read_library(experiment.workspace("discoveries", **request))
+    if (level := convert("effort", effort, like=1)) != 1:  # Else earlier runs have the same key.
+        request["effort"] = level
+    figures = experiment.remember(discover, **request)
+    return sm.read_library(experiment.workspace("discoveries", **request)), figures
 
 
 def discover(experiment: Experiment, **request: Any) -> Row:
-    started = time.monotonic()
+    started, processor_started = time.monotonic(), time.process_time()
     programs = [
         dataclasses.replace(program, name=f"{category}_{program.name}")
         for category in request["categories"].split("_")
@@ -59,7 +67,11 @@ def discover(experiment: Experiment, **request: Any) -> Row:
     weights = (sm.LAYOUT if request["layout"] else SHAPE_ASSEMBLY).objective
     objective = changed(weights, PRESETS[request["preset"]])
     found = sm.discover(programs, out=out, objective=objective, **options)
-    return {"train objective": found.after.objective, "seconds": time.monotonic() - started}
+    return {
+        "train objective": found.after.objective,
+        "seconds": time.monotonic() - started,
+        "CPU seconds": time.process_time() - processor_started,
+    }
 
 
 @cache

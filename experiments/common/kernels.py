@@ -16,6 +16,8 @@ from experiments.common.tables import Row
 from shapemod_jax import devices
 from shapemod_jax.pipeline.preparing import prepare
 from shapemod_jax.scoring import bulk_matching, matching
+from shapemod_jax.shapes import execution, packing
+from shapemod_jax.shapes.language import language_of
 from tests.reference import executor as plain_executor
 from tests.reference import scorer as plain_scorer
 
@@ -85,6 +87,14 @@ def measure(experiment: Experiment, categories: list[str]) -> list[Row]:
             lambda: sm.execute(programs),
             lambda: list(map(plain_executor.execute, programs[:_PLAIN])),
         )
+        shapes = language_of(programs[0]).join(programs)
+        batches = [batch for batch, _ in packing.share_scenes(shapes)]
+        from_arrays = stage(
+            f"execute {category} from packed arrays, shapes",
+            len(programs),
+            lambda: list(map(execution.execute_packed, batches)),
+            lambda: list(map(plain_executor.execute, programs[:_PLAIN])),
+        )
         scorer, rng = sm.Scorer(programs), np.random.default_rng(0)
         subprograms = prepare(programs).corpus.subprograms
         small = [s for s in subprograms if len(s.needs) <= _PLAIN_BLOCKS][:_PLAIN]
@@ -94,7 +104,7 @@ def measure(experiment: Experiment, categories: list[str]) -> list[Row]:
             lambda: scorer.score([workloads.unseen_library(library, rng)]),
             lambda: [plain_scorer.best_cost(subprogram, library) for subprogram in small],
         )
-        return [executing, scoring]
+        return [executing, from_arrays, scoring]
 
     with cold_compilations() as compiling:
         return [row for category in categories for row in of(category)]

@@ -1,30 +1,36 @@
 """Larger and fresh inputs for the benchmark, made by jittering real ones."""
 
 import dataclasses
+import io
 import itertools
-from collections.abc import Iterator, Sequence
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import shapemod_jax as sm
 from experiments.common.experiment import CATEGORIES, Experiment
+from shapemod_jax.files import outputs
 from shapemod_jax.language.library import Call, Macro
 from shapemod_jax.language.linear import Linear
 
+_FLOAT = re.compile(r"bbox = .*|(\d+\.\d+)")  # Its group is empty in the lines that stay.
 
-def jittered_copies(programs: Sequence[sm.Program], times: int) -> Iterator[sm.Program]:
-    rng = np.random.default_rng(0)
 
-    def jitter(value: Any) -> Any:
-        return round(value * rng.uniform(0.99, 1.01), 4) if isinstance(value, float) else value
-
-    for copy, program in itertools.product(range(times), programs):
-        subprograms = tuple(
-            sub._replace(calls=tuple(_mapped(jitter, call) for call in sub.calls))
-            for sub in program.subprograms
-        )
-        yield sm.Program(f"{program.name}_{copy}", subprograms, program.library)
+def write_jittered_copies(original: Path, path: Path, times: int) -> None:
+    """Writes a zip of copies of a zip's programs, each float but a bbox's changed by up to 1%."""
+    rng, content = np.random.default_rng(0), io.BytesIO()
+    with zipfile.ZipFile(original) as source, zipfile.ZipFile(content, "w") as archive:
+        for name in sorted(name for name in source.namelist() if name.endswith(".txt")):
+            text = source.read(name).decode().replace("%", "%%")
+            floats = np.array([number for number in _FLOAT.findall(text) if number], float)
+            blanks = _FLOAT.sub(lambda found: "%.4f" if found[1] else found[0], text)
+            for copy, row in enumerate(floats * rng.uniform(0.99, 1.01, (times, len(floats)))):
+                archive.writestr(f"{Path(name).stem}_{copy}.txt", blanks % tuple(row.tolist()))
+    outputs.write_file(path, content.getvalue(), overwrite=True)
 
 
 def unseen(macro: Macro, name: str, rng: np.random.Generator) -> Macro:
