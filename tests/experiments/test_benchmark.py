@@ -21,7 +21,8 @@ def test_copies_differ_from_their_originals_by_up_to_a_hundredth(miniature_data,
 
     for program in programs:
         first, _, last = (floats(copies[f"{program.name}_{n}"]) for n in range(3))
-        np.testing.assert_allclose(last, floats(program), rtol=0.011, atol=1e-4)
+        # Reading the classic dialect takes some coordinates from 1.
+        np.testing.assert_allclose(last, floats(program), rtol=0.011, atol=0.011)
         assert first != last
 
 
