@@ -10,7 +10,7 @@ from shapemod_jax import devices, limits
 from shapemod_jax.errors import InputError
 from shapemod_jax.geometry import chamfer
 from shapemod_jax.geometry.boxes import Boxes
-from shapemod_jax.inference.connection import looseness
+from shapemod_jax.geometry.connection import looseness
 from shapemod_jax.inference.retrieval import Candidate
 from shapemod_jax.language.program import Program
 from shapemod_jax.progress import Progress, silent

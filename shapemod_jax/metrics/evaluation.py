@@ -12,10 +12,13 @@ from jaxtyping import Bool, Float
 from shapemod_jax.errors import InputError, quoted
 from shapemod_jax.geometry import contact
 from shapemod_jax.language.program import Program, expand
-from shapemod_jax.metrics import classifier, distributions, jumbles, physics, pointnet, surfaces
+from shapemod_jax.metrics import classifier, distributions, physics, pointnet, surfaces
 from shapemod_jax.metrics.blocks import BlockIndex
 from shapemod_jax.metrics.surfaces import Surfaces
 from shapemod_jax.progress import Progress, silent
+from shapemod_jax.shapes import jumbles
+from shapemod_jax.shapes.execution import execute
+from shapemod_jax.shapes.parts import execute_parts
 
 SAME = 5.0  # Shapes whose surfaces are nearer than this, in thousandths, are the same shape.
 
@@ -66,7 +69,6 @@ class _Set(NamedTuple):
     """The programs that execute, without their macros, and their shapes."""
 
     programs: list[Program]
-    hierarchies: list[jumbles.Hierarchy]
     surfaces: Surfaces
 
 
@@ -160,8 +162,8 @@ class Evaluator:
         if not shapes:
             return figures | {"jumbled": 100.0}
         figures["parts"] = float(np.mean([len(shape.size) for shape in shapes]))
-        crossing = jumbles.have_crossing_leaves(measured.hierarchies)
-        outside = jumbles.have_parts_outside(measured.hierarchies)
+        parts = execute_parts(measured.programs)
+        crossing, outside = np.logical_or.reduceat(jumbles.misplaced(parts), parts.starts, axis=1)
         figures["jumbled"] = 100 * (int((crossing | outside).sum()) + figures["failed"]) / total
         figures |= {"crossing": _share(crossing, total), "outside": _share(outside, total)}
         if self._drop:
@@ -218,13 +220,11 @@ class Evaluator:
         """Executes and shuffles programs, so that any run of them is a fair sample."""
         rng = np.random.default_rng([self._seed, stream])
         programs = list(map(expand, programs))
-        shapes = jumbles.execute_hierarchies(programs)
-        sound = [
-            i for i, shape in enumerate(shapes) if all(np.isfinite(x).all() for x in shape.leaves)
-        ]
+        shapes = execute(programs)
+        sound = [i for i, shape in enumerate(shapes) if all(np.isfinite(x).all() for x in shape)]
         rng.shuffle(sound)
-        prepared = Surfaces.of([shapes[i].leaves for i in sound], self._size.points, rng)
-        return _Set([programs[i] for i in sound], [shapes[i] for i in sound], prepared)
+        prepared = Surfaces.of([shapes[i] for i in sound], self._size.points, rng)
+        return _Set([programs[i] for i in sound], prepared)
 
     @cached_property
     def _training(self) -> _Set:

@@ -29,8 +29,12 @@ def execute(programs: Sequence[Program]) -> list[Boxes]:
 
 
 def execute_tables(tables: Sequence[PartTable]) -> list[Boxes]:
-    """`execute`, from the tables of programs in one language."""
-    return _by_shape(packing.join(tables)) if tables else []
+    """`execute`, from the tables of programs."""
+    shapes: dict[int, Boxes] = {}
+    for indices in _by_language([table.language for table in tables]):
+        alike = packing.join([tables[index] for index in indices])
+        shapes.update(zip(indices, _by_shape(alike), strict=True))
+    return [shapes[index] for index in range(len(tables))]
 
 
 def map_batches(
@@ -38,11 +42,8 @@ def map_batches(
     programs: Sequence[Program],
 ) -> list[Result]:
     """A result for each program, from a function of some in one language and of their rows."""
-    by_language = defaultdict(list)
-    for index, program in enumerate(programs):
-        by_language[program.library.language.name].append(index)
     results: dict[int, Result] = {}
-    for alike in by_language.values():
+    for alike in _by_language([program.library.language for program in programs]):
         for start in range(0, len(alike), _TOGETHER):
             indices = alike[start : start + _TOGETHER]
             some = [programs[index] for index in indices]
@@ -78,6 +79,13 @@ def execute_packed(batch: Packed) -> Boxes:
 def run(shape: Packed) -> Boxes:
     """Executes one shape. Pure, and differentiable in `shape.floats`; `vmap` it over a batch."""
     return shape.language.run(shape)
+
+
+def _by_language(languages: Sequence[Language]) -> list[list[int]]:
+    indices = defaultdict(list)
+    for index, language in enumerate(languages):
+        indices[language.name].append(index)
+    return list(indices.values())
 
 
 def _by_shape(shapes: packing.Joined) -> list[Boxes]:

@@ -90,7 +90,7 @@ def minimise(
     # `bbox.h - h`. A penalty does, and asks no more of a program than it met at the start.
     tolerated = excess(start)
     written = shape.offset.floats + jnp.matmul(shape.jacobian, start, precision="highest")
-    slack = jnp.where(is_side, jnp.minimum(_SIDE_SLACK, written / 2), _SLACK)
+    slack = jnp.where(is_side, jnp.clip(written / 2, 0.0, _SIDE_SLACK), _SLACK)
 
     def objective(floats: Array) -> tuple[Array, tuple[Array, Array]]:
         value = loss(parameters.run(shape, floats))

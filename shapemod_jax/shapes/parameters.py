@@ -139,7 +139,13 @@ def pack(
     programs: Sequence[Program], capacity: packing.Capacity | None = None, floats: int | None = None
 ) -> Parametric:
     """Builds a padded batch. Give the sizes to keep several batches to one compiled shape."""
-    maps = list(map(affine, programs))
+    return pack_affine(list(map(affine, programs)), capacity, floats)
+
+
+def pack_affine(
+    maps: Sequence[Affine], capacity: packing.Capacity | None = None, floats: int | None = None
+) -> Parametric:
+    """`pack`, for programs whose maps are known already."""
     tables, written = [shape.table for shape in maps], [shape.values.tolist() for shape in maps]
     capacity = capacity or packing.common_capacity(tables)
     floats = floats or devices.bucket(max(map(len, written)), least=64)

@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 import shapemod_jax as sm
 from shapemod_jax.geometry import chamfer, contact
 from shapemod_jax.geometry.boxes import Boxes
+from shapemod_jax.geometry.connection import looseness
 from shapemod_jax.geometry.distances import closeness
 from shapemod_jax.geometry.sampling import sample_surface
-from shapemod_jax.inference.connection import looseness
 from tests.inference.conftest import chair, scan
 
 

@@ -13,10 +13,12 @@ from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.geometry.distances import nearest_distances
 from shapemod_jax.geometry.sampling import sample_surface
 from shapemod_jax.layout.language import LAYOUT
-from shapemod_jax.metrics import classifier, distributions, jumbles, pointnet, surfaces
+from shapemod_jax.metrics import classifier, distributions, pointnet, surfaces
 from shapemod_jax.metrics.blocks import BlockIndex
 from shapemod_jax.metrics.evaluation import Evaluator
-from tests.models.conftest import LIBRARY, stool, upright
+from shapemod_jax.shapes import jumbles
+from shapemod_jax.shapes.parts import execute_parts
+from tests.models.conftest import LIBRARY, stool
 
 
 @pytest.fixture(autouse=True)
@@ -138,13 +140,17 @@ def test_jumbles_are_the_same_in_either_language(height, seat_gap, crossing, out
 
 def test_any_two_of_many_leaves_are_found_to_cross():
     def row(moved, onto):
-        places = [onto if index == moved else index for index in range(21)]
-        leaves = upright(*(((place, 0, 0), (1, 1, 1)) for place in places))
-        return jumbles.Hierarchy(leaves, leaves, leaves)
+        places = [onto if index == moved else index for index in range(9)]
+        lines = [f"Part(low, {place}, 1, fill, 0, 0, fill, 0, 0)" for place in places]
+        return sm.parse_program(
+            "\n".join(["bbox = Bounds(9, 1, 1)", *lines]), "", sm.Library(LAYOUT)
+        )
 
-    pairs = list(itertools.combinations_with_replacement(range(21), 2))
-    found = jumbles.have_crossing_leaves([row(*pair) for pair in pairs])
-    assert found.tolist() == [moved != onto for moved, onto in pairs]
+    pairs = list(itertools.combinations_with_replacement(range(9), 2))
+    crosses, is_outside = jumbles.misplaced(execute_parts([row(*pair) for pair in pairs]))
+    later = [[] if moved == onto else [onto] for moved, onto in pairs]
+    assert [np.flatnonzero(flags).tolist() for flags in crosses.reshape(-1, 9)] == later
+    assert not is_outside.any()
 
 
 def test_the_classifier_reads_geometry_alone():

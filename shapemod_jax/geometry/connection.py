@@ -1,4 +1,4 @@
-"""A differentiable measure of how far a shape is from holding together."""
+"""Differentiable measures of how far a shape is from holding together, or its parts from apart."""
 
 import jax
 import jax.numpy as jnp
@@ -21,21 +21,41 @@ def looseness(boxes: Boxes, leaves: Bool[Array, " boxes"]) -> Float[Array, ""]:
     bottom = boxes.centre[:, 1] - reach
     height = bottom - jnp.where(leaves, bottom, jnp.inf).min()
 
-    still = jax.lax.stop_gradient(boxes)
-    table = jax.vmap(jax.vmap(_separation, (None, 0)), (0, None))(still, still)
-    parents = _spanning_tree(jnp.maximum(table, table.T), height + _APART, leaves)
-
-    others = boxes.select(parents)
-    both_ways = jax.vmap(_separation)(boxes, others), jax.vmap(_separation)(others, boxes)
-    gaps = jnp.where(parents == _GROUND, height, jnp.maximum(*both_ways))
+    parents = _spanning_tree(_all_separations(boxes), height + _APART, leaves)
+    gaps = jnp.where(parents == _GROUND, height, _separation(boxes, boxes.select(parents)))
     return jnp.sum(jax.nn.relu(gaps - _TOUCHING), where=leaves)
 
 
-def _separation(box: Boxes, other: Boxes) -> Float[Array, ""]:
-    """How far one box lies beyond a face of another: a cheap lower bound on their distance."""
+def entanglement(boxes: Boxes, leaves: Bool[Array, " boxes"], allowed: float) -> Float[Array, ""]:
+    """The total of how much deeper than allowed each leaf is in the one that it is deepest in.
+
+    Depths are taken along faces only, so they are never less than `crossing.depths`.
+    """
+    are_others = leaves[None] & ~jnp.eye(len(leaves), dtype=bool)
+    deepest = jnp.where(are_others, _all_separations(boxes), jnp.inf).argmin(axis=1)
+    depths = -_separation(boxes, boxes.select(deepest))
+    return jnp.sum(jax.nn.relu(depths - allowed), where=leaves & are_others.any(axis=1))
+
+
+def _all_separations(boxes: Boxes) -> Float[Array, "boxes boxes"]:
+    """For choosing pairs. Only those that are chosen need a gradient, which is most of the work."""
+    still = jax.lax.stop_gradient(boxes)
+    x, y, z = jax.vmap(jax.vmap(_beyond, (None, 0), -1), (0, None), -2)(still, still)
+    gaps = jnp.maximum(jnp.maximum(x, y), z)  # On a CPU, `max` over an axis of three is slow.
+    return jnp.maximum(gaps, gaps.T)
+
+
+def _separation(boxes: Boxes, others: Boxes) -> Float[Array, " boxes"]:
+    """A cheap lower bound on the distance of each pair. It is negative where they overlap."""
+    both_ways = jax.vmap(_beyond)(boxes, others), jax.vmap(_beyond)(others, boxes)
+    return jnp.maximum(*both_ways).max(axis=1)
+
+
+def _beyond(box: Boxes, other: Boxes) -> Float[Array, "3"]:
+    """How far one box lies beyond the faces of another, along each of that one's axes."""
     offset = jnp.abs(rotate(box.axes.T, other.centre - box.centre))
     reach = rotate(jnp.abs(compose(box.axes.T, other.axes)), jnp.abs(other.size))
-    return jnp.max(offset - (jnp.abs(box.size) + reach) / 2)
+    return offset - (jnp.abs(box.size) + reach) / 2
 
 
 def _spanning_tree(
