@@ -219,7 +219,7 @@ def test_split_lists_read_the_same_however_they_were_saved(tmp_path, encoding):
 
 def test_a_damaged_archive_gives_a_result_or_our_error(tmp_path):
     clean, rng, refused = zipped(entries()), random.Random(0), 0
-    for index in range(50):
+    for index in range(100):
         data = bytearray(clean)
         data[rng.randrange(len(data))] = rng.randrange(256)
         (tmp_path / "copy.zip").write_bytes(data)
@@ -228,4 +228,4 @@ def test_a_damaged_archive_gives_a_result_or_our_error(tmp_path):
         except sm.InputError:
             refused += 1
             assert not (tmp_path / str(index)).exists()
-    assert 0 < refused < 50
+    assert 0 < refused < 100
