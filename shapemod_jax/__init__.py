@@ -42,9 +42,9 @@ if TYPE_CHECKING:
     from shapemod_jax.models.generation import interpolate as interpolate
     from shapemod_jax.models.generation import reconstruct as reconstruct
     from shapemod_jax.models.generation import sample as sample
-    from shapemod_jax.models.inference.pointnet import InferenceModel as InferenceModel
-    from shapemod_jax.models.inference.pointnet import InferenceSettings as InferenceSettings
+    from shapemod_jax.models.inference.network import InferenceModel as InferenceModel
     from shapemod_jax.models.inference.pointnet import PointNet2 as PointNet2
+    from shapemod_jax.models.inference.settings import InferenceSettings as InferenceSettings
     from shapemod_jax.models.training import train as train
     from shapemod_jax.models.trees import TreeDataset as TreeDataset
     from shapemod_jax.models.vae import VAE as VAE
@@ -83,8 +83,8 @@ _HOMES = {
     "Downloaded": "datasets.download",
     "Evaluator": "metrics.evaluation",
     "Imported": "importing.imported",
-    "InferenceModel": "models.inference.pointnet",
-    "InferenceSettings": "models.inference.pointnet",
+    "InferenceModel": "models.inference.network",
+    "InferenceSettings": "models.inference.settings",
     "InputError": "errors",
     "InputWarning": "errors",
     "LAYOUT": "layout.language",

@@ -29,7 +29,7 @@ from shapemod_jax.progress import Progress, silent
 from shapemod_jax.shapes import parameters
 
 if TYPE_CHECKING:
-    from shapemod_jax.models.inference.pointnet import InferenceModel
+    from shapemod_jax.models.inference.network import InferenceModel
 
 CloudSource = PathLike | InputFile | Cloud | Scan | ArrayLike
 

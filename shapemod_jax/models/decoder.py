@@ -1,24 +1,32 @@
 """The network that writes a tree of sub-programs from a code, and its teacher-forced loss."""
 
-import jax
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 import optax
 from flax import nnx
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
-from shapemod_jax.devices import AnyArray
 from shapemod_jax.models import layers
-from shapemod_jax.models.layers import MLP, Reader
+from shapemod_jax.models.layers import FORBIDDEN, MLP, Reader, cross_entropy
 from shapemod_jax.models.settings import Settings
+from shapemod_jax.models.sketcher import Sketcher
 from shapemod_jax.models.trees import TreeBatch
 from shapemod_jax.models.vocabulary import Functions, Lines, Sizes, Vocabulary
-
-FORBIDDEN = -1e9  # The logit of what must not be chosen. It is finite, to keep gradients so.
 
 States = Float[
     Array, "*lines width"
 ]  # Of the GRU after each line, or the codes that it began with.
+
+
+class Reading(NamedTuple):
+    """What the decoder makes of a batch's true lines."""
+
+    roots: Float[Array, "shapes width"]  # The codes that it was given.
+    states: Float[Array, "positions width"]
+    codes: Float[Array, "positions width"]  # Of the sub-program that each position is in.
 
 
 class Decoder(nnx.Module):
@@ -26,10 +34,10 @@ class Decoder(nnx.Module):
 
     def __init__(self, vocabulary: Vocabulary, settings: Settings, rngs: nnx.Rngs) -> None:
         width, hidden, private = settings.width, settings.head_widths, settings.private_heads
-        made = int(vocabulary.creates.max())
+        made = vocabulary.made
         self.vocabulary = vocabulary
-        self.float_weight = settings.float_weight
-        self.reader = Reader(vocabulary, width, rngs)
+        self.float_weight, self.arranges = settings.float_weight, settings.arranges
+        self.reader = Reader(vocabulary, settings, rngs)
         self.reminder = nnx.Linear(width, 3 * width, rngs=rngs) if settings.repeat_code else None
 
         self.function_head = MLP((width, *hidden, vocabulary.size), rngs)
@@ -42,6 +50,7 @@ class Decoder(nnx.Module):
         self.holds_head = MLP((2 * width, width // 2 + 1, 32, made), rngs)
         self.child_head = MLP((2 * width, width, width, made * width), rngs)
         self.bbox_head = MLP((width, width, width, 3), rngs)
+        self.sketcher = Sketcher(vocabulary, settings, rngs) if settings.sketch_modes else None
 
     def bbox(self, code: Float[Array, "*shapes width"]) -> Float[Array, "*shapes 3"]:
         """The size of a root's bbox."""
@@ -74,46 +83,53 @@ class Decoder(nnx.Module):
 
     def loss(self, codes: Float[Array, "shapes width"], trees: TreeBatch) -> dict[str, Array]:
         """The terms of the loss, each summed over a shape and averaged over the shapes."""
-        state, code = self._teacher_force(codes, trees)
-        at, line = trees.positions, trees.positions.written
-        weights = jnp.asarray(self.vocabulary.error_weights)[line.function]
-        made = jnp.asarray(self.vocabulary.creates)[at.read.function]
-        holds = optax.sigmoid_binary_cross_entropy(self.holds_logits(state, code), at.children)
-        errors = jnp.abs(self.numbers(state, line, at.bbox) - line.numbers)
-        terms = {
-            "functions": _cross_entropy(self.function_head(state), line.function)[:, None],
-            "choices": _cross_entropy(self.choice_logits(state, line.function), line.choices),
-            "floats": self.float_weight * weights * errors,
-            "children": holds * (np.arange(holds.shape[1])[None] < made[:, None]),
-        }
-        sums = {name: jnp.sum(term, where=trees.used[:, None]) for name, term in terms.items()}
-        errors = jnp.abs(self.bbox(codes) - trees.bbox)
-        sums["bbox"] = self.float_weight * jnp.sum(errors, where=trees.present[:, None])
-        return {name: total / trees.present.sum() for name, total in sums.items()}
+        return self.terms(self.teacher_force(codes, trees), trees)
 
-    def _teacher_force(
-        self, codes: Float[Array, "shapes width"], trees: TreeBatch
-    ) -> tuple[States, States]:
-        """Reads the true lines, root first. Returns the state and the code at every position."""
+    def teacher_force(
+        self, codes: Float[Array, "shapes width"], trees: TreeBatch, cues: Sequence[Array] = ()
+    ) -> Reading:
+        """Reads the true lines, root first.
+
+        `cues` has, for each level below the root, what to add to each sub-program's code.
+        """
         gates = trees.by_level(self.reader.gates(self.reader.embed(trees.positions)))
         states: list[Array] = []
         position_codes: list[Array] = []
-        for level, line_gates in zip(trees.levels, gates, strict=True):
-            if states:
-                children = self.child_codes(
-                    states[-1][level.parent], position_codes[-1][level.parent]
-                )
-                codes = children[np.arange(len(children)), level.result]
+        level_codes = codes
+        for depth, (level, line_gates) in enumerate(zip(trees.levels, gates, strict=True)):
+            if depth:
+                parents = states[-1][level.parent], position_codes[-1][level.parent]
+                level_codes = self.child_codes(*parents)[np.arange(len(level.last)), level.result]
+                if cues:
+                    level_codes += cues[depth - 1]
             subprogram = level.subprogram.ravel()
-            reminders = self.reminders(codes)[subprogram]
-            states.append(self.reader.run(level, line_gates + reminders, codes))
-            position_codes.append(codes[subprogram])
-        return jnp.concatenate(states), jnp.concatenate(position_codes)
+            reminders = self.reminders(level_codes)[subprogram]
+            states.append(self.reader.run(level, line_gates + reminders, level_codes))
+            position_codes.append(level_codes[subprogram])
+        return Reading(codes, jnp.concatenate(states), jnp.concatenate(position_codes))
 
+    def terms(self, reading: Reading, trees: TreeBatch) -> dict[str, Array]:
+        """`loss`, from the states that `teacher_force` gave."""
+        at, line = trees.positions, trees.positions.written
+        made = jnp.asarray(self.vocabulary.makes)[at.read.function]
+        holds = self.holds_logits(reading.states, reading.codes)
+        terms = {"children": made * optax.sigmoid_binary_cross_entropy(holds, at.children)}
 
-def _cross_entropy(
-    logits: Float[Array, "*lines options"], chosen: Int[AnyArray, "*lines"]
-) -> Float[Array, "*lines"]:
-    """Zero where nothing was chosen."""
-    picked = jax.nn.one_hot(chosen, logits.shape[-1], dtype=bool)
-    return -jnp.sum(jax.nn.log_softmax(logits), axis=-1, where=picked)
+        state, rivals, bbox_weight = reading.states, jnp.array(True), self.float_weight
+        if self.sketcher:
+            kind = jnp.asarray(self.sketcher.kinds)[line.function]
+            terms |= self.sketcher.terms(state, kind, line.sketches, at.bbox)
+            state = self.sketcher.informed(state, kind, at.seen, at.bbox)
+            rivals, bbox_weight = self.sketcher.functions_of(kind), self.sketcher.weight
+        functions = jnp.where(rivals, self.function_head(state), FORBIDDEN)
+        weights = jnp.asarray(self.vocabulary.error_weights)[line.function]
+        errors = jnp.abs(self.numbers(state, line, at.bbox) - line.numbers)
+        terms |= {
+            "functions": cross_entropy(functions, line.function)[:, None],
+            "choices": cross_entropy(self.choice_logits(state, line.function), line.choices),
+            "floats": self.float_weight * weights * errors,
+        }
+        sums = {name: jnp.sum(term, where=trees.used[:, None]) for name, term in terms.items()}
+        errors = jnp.abs(self.bbox(reading.roots) - trees.bbox)
+        sums["bbox"] = bbox_weight * jnp.sum(errors, where=trees.present[:, None])
+        return {name: total / trees.present.sum() for name, total in sums.items()}

@@ -26,12 +26,12 @@ from shapemod_jax.hosts import agreement
 from shapemod_jax.language.library import Library
 from shapemod_jax.language.library_text import format_library
 from shapemod_jax.models import tasks
-from shapemod_jax.models.inference.pointnet import InferenceModel
+from shapemod_jax.models.inference.network import InferenceModel
 from shapemod_jax.models.vae import VAE
 from shapemod_jax.models.vocabulary import Vocabulary
 from shapemod_jax.pipeline.loading import LIBRARY_FILE, read_library
 
-FORMAT = 2  # Format 1 has no `max_drift` and no `held`.
+FORMAT = 3  # Format 2 has no sketches and no Layout, and format 1 no `max_drift` and no `held`.
 RECORD, LIBRARY, CHECKPOINTS = "model.json", LIBRARY_FILE, "checkpoints"
 
 _SIZES = "sizes.json"
@@ -80,7 +80,7 @@ def load_model(path: PathLike, task: str = "generate") -> nnx.Module:
     if library_digest(library) != record.library:
         raise InputError("is cut short, or is not the model's own library", file=path / LIBRARY)
     agreement.check_same("the model", lambda: record)
-    settings = tasks.preset(task, "cpu").changed(record.settings)
+    settings = tasks.stored_settings(task, record.settings)
     vocabulary = Vocabulary(library, record.cuboids, record.levels)
     build = tasks.module(task).build_model
     graph, blank = nnx.split(nnx.eval_shape(lambda: build(settings, vocabulary, nnx.Rngs(0))))

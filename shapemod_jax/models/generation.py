@@ -15,7 +15,7 @@ from shapemod_jax.devices import AnyArray
 from shapemod_jax.errors import InputError
 from shapemod_jax.geometry import contact, pictures
 from shapemod_jax.language.program import Program
-from shapemod_jax.models import decoding
+from shapemod_jax.models import augmenting, decoding
 from shapemod_jax.models.preparing import written_in
 from shapemod_jax.models.settings import PAPER
 from shapemod_jax.models.trees import TreeBatch, TreeDataset
@@ -23,24 +23,39 @@ from shapemod_jax.models.vae import VAE, Encoder, Posterior, VAESettings
 from shapemod_jax.models.vocabulary import Vocabulary
 from shapemod_jax.shapes.execution import execute
 
+_CPU = VAESettings(
+    steps=3000,
+    learning_rate=5e-3,
+    warmup=0.04,
+    weight_decay=0.05,
+    muon=True,
+    validations=5,
+    width=96,
+)
+_PAPER = VAESettings(
+    steps=240_000,  # 5,000 epochs of the chairs.
+    latent=256,
+    pooled=False,
+    kl_weight=0.2,
+    components=1,
+    fit_prior=False,
+).changed(PAPER)
+
+EARLIER_PRESETS = {"cpu": _CPU, "paper": _PAPER}
 PRESETS = {
-    "cpu": VAESettings(
-        steps=3000,
-        learning_rate=5e-3,
-        warmup=0.04,
-        weight_decay=0.05,
-        muon=True,
-        validations=5,
-        width=96,
-    ),
-    "paper": VAESettings(
-        steps=240_000,  # 5,000 epochs of the chairs.
-        latent=256,
-        pooled=False,
+    "cpu": dataclasses.replace(
+        _CPU,
+        steps=5000,
+        validations=2,
+        float_weight=5.0,
+        sketch_modes=1,
+        sketch_weight=30.0,
+        jitter=0.02,
+        arranges=True,
         kl_weight=0.2,
-        components=1,
-        fit_prior=False,
-    ).changed(PAPER),
+        stretch=0.06,
+    ),
+    "paper": dataclasses.replace(_PAPER, arranges=True),
 }
 SHEET_SHAPES = 48
 
@@ -88,7 +103,7 @@ class Task:
         programs: Sequence[Program],
         validation: Sequence[Program],
     ) -> None:
-        self._fit_prior = settings.fit_prior
+        self._settings = settings
         # One dataset gives both sets batches of one size, which then compile once.
         self._dataset = TreeDataset([*programs, *validation], vocabulary)
         self._count = len(programs)
@@ -97,10 +112,12 @@ class Task:
         return self._dataset.batch(rng.choice(self._count, size, replace=size > self._count))
 
     def loss(self, model: VAE, batch: TreeBatch, key: PRNGKeyArray) -> dict[str, Array]:
-        return model.loss(batch, key)
+        settings, keys = self._settings, jax.random.split(jax.random.fold_in(key, 1))
+        batch = augmenting.stretched(batch, settings.stretch, self._dataset.vocabulary, keys[0])
+        return model.loss(augmenting.jittered(batch, settings.jitter, keys[1]), key)
 
     def validate(self, model: VAE) -> dict[str, float]:
-        if self._fit_prior:
+        if self._settings.fit_prior:
             batches = self._dataset.batches(range(self._count), _BATCH)
             mean, log_variance = _posteriors(model, batches)
             model.prior.fit(np.asarray(mean), np.exp(log_variance))

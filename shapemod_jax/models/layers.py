@@ -10,10 +10,14 @@ from flax import nnx
 from jaxtyping import Array, Float, Int
 
 from shapemod_jax.devices import AnyArray
-from shapemod_jax.models.trees import Level, Positions
+from shapemod_jax.models import sketches
+from shapemod_jax.models.positions import Positions
+from shapemod_jax.models.settings import Settings
+from shapemod_jax.models.trees import Level
 from shapemod_jax.models.vocabulary import Sizes, Vocabulary
 
 BBOX_FEATURES = 6
+FORBIDDEN = -1e9  # The logit of what must not be chosen. It is finite, to keep gradients so.
 
 _SLOPE = 0.2
 
@@ -75,21 +79,27 @@ class Reader(nnx.Module):
     position of a batch at once, and only the state's is left to go step by step.
     """
 
-    def __init__(self, vocabulary: Vocabulary, width: int, rngs: nnx.Rngs) -> None:
-        self.vocabulary = vocabulary
+    def __init__(self, vocabulary: Vocabulary, settings: Settings, rngs: nnx.Rngs) -> None:
+        self.vocabulary, self.reads_sketches = vocabulary, settings.sketch_modes > 0
+        width = settings.width
         context = BBOX_FEATURES + vocabulary.levels + vocabulary.cuboids + 1
+        if self.reads_sketches:
+            context += sketches.FEATURES * vocabulary.made
         self.line = MLP((vocabulary.vector_width + context, width, width, width), rngs)
         self.gates = nnx.Linear(width, 3 * width, rngs=rngs)
         orthogonal = nnx.initializers.orthogonal()
         self.recurrent = nnx.Linear(width, 3 * width, kernel_init=orthogonal, rngs=rngs)
 
     def embed(self, at: Positions) -> Float[Array, "*positions width"]:
-        features = (
+        features = [
             self.vocabulary.vector(at.read, at.bbox),
             bbox_features(at.bbox),
             jax.nn.one_hot(at.depth, self.vocabulary.levels),
             jax.nn.one_hot(at.declared, self.vocabulary.cuboids + 1),
-        )
+        ]
+        if self.reads_sketches:
+            made = jnp.asarray(self.vocabulary.makes)[at.read.function]
+            features.append(sketches.features(at.read.sketches, made, at.bbox))
         return self.line(jnp.concatenate(features, axis=-1))
 
     def step(
@@ -122,3 +132,11 @@ class Reader(nnx.Module):
 def bbox_features(bbox: Sizes) -> Float[Array, "*lines 6"]:
     """The sides, and their logarithms, which tell thin boxes apart."""
     return jnp.concatenate([2 * bbox - 1.5, jnp.log(bbox) + 0.7], axis=-1)
+
+
+def cross_entropy(
+    logits: Float[Array, "*lines options"], chosen: Int[AnyArray, "*lines"]
+) -> Float[Array, "*lines"]:
+    """Zero where nothing was chosen."""
+    picked = jax.nn.one_hot(chosen, logits.shape[-1], dtype=bool)
+    return -jnp.sum(jax.nn.log_softmax(logits), axis=-1, where=picked)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from shapemod_jax.assembly.language import SHAPE_ASSEMBLY
 from shapemod_jax.errors import InputError
 from shapemod_jax.language.library import Library
 from shapemod_jax.language.program import Program, expand
 from shapemod_jax.pipeline.preparing import prepare
 from shapemod_jax.pipeline.refactoring import MAX_DRIFT, refactor_prepared
+from shapemod_jax.shapes.language import ShapeLanguage
 
 
 def written_in(library: Library, programs: Sequence[Program]) -> list[Program]:
@@ -19,14 +19,15 @@ def written_within(
     max_drift: float, library: Library, programs: Sequence[Program]
 ) -> tuple[list[Program], int]:
     """`written_in` under a bound on drift, and how many shapes would have drifted past it."""
-    if library.language != SHAPE_ASSEMBLY:
-        raise InputError("only ShapeAssembly programs can be modelled")
-    if not library.macros:
+    language = library.language
+    if not isinstance(language, ShapeLanguage):
+        raise InputError("only programs in ShapeAssembly or Layout can be modelled")
+    if not library.macros and all(program.library.language == language for program in programs):
         return [expand(program) for program in programs], 0
 
     def is_ready(program: Program) -> bool:
         called = {call.function for sub in program.subprograms for call in sub.calls}
-        return program.library == library and not called <= SHAPE_ASSEMBLY.by_name.keys()
+        return program.library == library and not called <= language.by_name.keys()
 
     ready = list(map(is_ready, programs))
     others = [program for program, done in zip(programs, ready, strict=True) if not done]

@@ -1,9 +1,10 @@
 """Decides whether a model folder holds the very run that is asked for."""
 
+import contextlib
 import dataclasses
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from shapemod_jax.files import outputs, provenance
 from shapemod_jax.files.inputs import PathLike
 from shapemod_jax.formats.clouds import find_clouds
 from shapemod_jax.language.program import Program
-from shapemod_jax.models import folder
+from shapemod_jax.models import folder, tasks
 from shapemod_jax.models.folder import Record
 from shapemod_jax.models.settings import Settings
 from shapemod_jax.pipeline.refactoring import MAX_DRIFT
@@ -62,16 +63,23 @@ def bound_for(max_drift: float | None, found: Record | None, out: Path) -> float
     return wanted
 
 
-def same_run(
-    out: Path, found: Record, wanted: Record, settings: Settings, without_clouds: str
-) -> Record:
+def as_begun(found: Record, preset: str, changes: Mapping[str, object]) -> Settings | None:
+    """A run's own settings, if they are what the same command meant before model format 3."""
+    earlier = tasks.module(found.task).EARLIER_PRESETS[preset]
+    stored = tasks.stored_settings(found.task, found.settings)
+    with contextlib.suppress(InputError):  # Then the changes need today's preset.
+        if earlier.changed(changes) == stored:
+            return stored
+    return None
+
+
+def same_run(out: Path, found: Record, wanted: Record, without_clouds: str) -> Record:
     """The folder's record, if it is of the run that is asked for."""
     if found.data == without_clouds:  # Older folders leave the clouds out of the digest.
         found = dataclasses.replace(found, data=wanted.data)
     if found.task == wanted.task:
-        found = dataclasses.replace(
-            found, settings=dataclasses.asdict(settings.changed(found.settings))
-        )
+        stored = tasks.stored_settings(found.task, found.settings)
+        found = dataclasses.replace(found, settings=dataclasses.asdict(stored))
     for name in ("task", "library", "seed", "data", "settings"):
         if getattr(found, name) != getattr(wanted, name):
             what = "data (its programs or clouds)" if name == "data" else name

@@ -40,6 +40,11 @@ class Settings:
     private_heads: bool = False  # An MLP for each function or argument, not one for them all.
     repeat_code: bool = True  # Give the decoder its code at every line, not only at the first.
     float_weight: float = 50.0  # Of the L1 loss on floats.
+    # With any, the decoder sketches a line's boxes before it writes the line, and reads them back.
+    sketch_modes: int = 0  # The sketches that it weighs up for a line, as a mixture.
+    sketch_weight: float = 50.0  # Of the L1 loss on a sketch's faces.
+    jitter: float = 0.0  # The deviation of the noise on the sketches that it reads in training.
+    arranges: bool = False  # Keep decoded parts inside their bbox, apart, and joined to the rest.
 
     def changed(self, values: Mapping[str, object]) -> Self:
         """Returns the settings with other values, which may be given as text."""

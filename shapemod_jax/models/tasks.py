@@ -1,9 +1,11 @@
 """What the training loop asks of a task, and where each task is found.
 
-A task's module has `PRESETS`, `build_model(settings, vocabulary, rngs)`, and a class
+A task's module has `PRESETS`, `EARLIER_PRESETS` for the runs that began before model format 3,
+`build_model(settings, vocabulary, rngs)`, and a class
 `Task(settings, vocabulary, programs, validation, **options)` that follows the protocol below.
 """
 
+from collections.abc import Mapping
 from types import ModuleType
 from typing import Protocol, TypeVar
 
@@ -43,6 +45,11 @@ def module(task: str) -> ModuleType:
     if task not in _MODULES:
         raise InputError(f"the task must be {' or '.join(_MODULES)}, found {quoted(task)}")
     return _MODULES[task]
+
+
+def stored_settings(task: str, values: Mapping[str, object]) -> Settings:
+    """A folder's settings. One that it lacks came later, and has the old way as its default."""
+    return type(preset(task, "cpu"))().changed(values)
 
 
 def preset(task: str, name: str) -> Settings:

@@ -77,6 +77,8 @@ def train(
     if not programs:
         raise InputError("there are no programs to train on")
     found = Record(**stored) if stored else None
+    if found and found.task == task:
+        chosen = resuming.as_begun(found, preset, settings or {}) or chosen
     bound = resuming.bound_for(max_drift, found, out)
 
     progress("Preparing the programs", 0.0)
@@ -100,7 +102,7 @@ def train(
     )
     agreement.check_same("the data or the settings", lambda: record)
     if found:
-        record = resuming.same_run(out, found, record, chosen, resuming.digest(given))
+        record = resuming.same_run(out, found, record, resuming.digest(given))
         if record.finished:
             return record
 

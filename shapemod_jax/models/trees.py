@@ -2,13 +2,12 @@
 
 Sub-programs are between 1 and 30 lines long, so padding each to the longest would waste most of a
 batch. Instead, sequences are packed: the sub-programs at one depth are laid end to end along a few
-*lanes*, and a GRU that runs along a lane starts afresh at each. A sub-program takes one *position*
-more than its lines: a position holds the line that is read there, and the one to write next.
+*lanes*, and a GRU that runs along a lane starts afresh at each.
 """
 
 import heapq
 import math
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -16,27 +15,16 @@ from jaxtyping import Bool, Float, Int
 
 from shapemod_jax import devices
 from shapemod_jax.devices import AnyArray
-from shapemod_jax.errors import InputError, quoted
-from shapemod_jax.language.program import Program, SubProgram
-from shapemod_jax.models.vocabulary import Lines, Vocabulary
+from shapemod_jax.errors import InputError
+from shapemod_jax.geometry.boxes import Boxes
+from shapemod_jax.language.program import Program
+from shapemod_jax.models.positions import Positions, Tree, tabulate_positions
+from shapemod_jax.models.vocabulary import Vocabulary
 
 _MARGIN = 1.5  # Standard deviations of a batch's size that there is room for, above the mean.
 _SLACK = 1.03  # Sub-programs seldom fill a lane to its end.
 
 Rows = TypeVar("Rows", bound=AnyArray)
-
-
-class Positions(NamedTuple):
-    """What is known at each position."""
-
-    read: Lines
-    written: Lines
-    bbox: Float[AnyArray, "*positions 3"]
-    depth: Int[AnyArray, "*positions"]
-    declared: Int[
-        AnyArray, "*positions"
-    ]  # Cuboids so far, those of the line that is read included.
-    children: Bool[AnyArray, "*positions made"]  # Which cuboids of that line hold a sub-program.
 
 
 class Level(NamedTuple):
@@ -54,6 +42,8 @@ class TreeBatch(NamedTuple):
 
     positions: Positions  # Of all levels, one after another.
     used: Bool[AnyArray, "*batches positions"]
+    owner: Int[AnyArray, "*batches positions"]  # The shape that each position belongs to.
+    frame: Boxes  # Where each position's bbox is, in that shape's normalised cloud.
     levels: tuple[Level, ...]
     bbox: Float[AnyArray, "*batches shapes 3"]
     present: Bool[AnyArray, "*batches shapes"]  # False for the last shapes, if they did not fit.
@@ -62,16 +52,6 @@ class TreeBatch(NamedTuple):
         """Splits an array that has a row for each position."""
         ends = np.cumsum([level.subprogram.size for level in self.levels])
         return [cast(Rows, array[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
-
-
-class _Span(NamedTuple):
-    """A sub-program in the dataset's table of positions."""
-
-    start: int
-    length: int
-    parent: int  # Among the tree's sub-programs a level up.
-    line: int  # The parent's position, counted from its first, that reads this one's cuboid.
-    result: int
 
 
 class _Capacity(NamedTuple):
@@ -94,9 +74,7 @@ class TreeDataset:
         if not programs:
             raise InputError("there are no programs")
         self.vocabulary = vocabulary or Vocabulary.covering(programs)
-        rows: list[Positions] = []
-        self._spans = [self._add_tree(program, rows) for program in programs]
-        self._table = _stack(rows)
+        self._table, self._frames, self._spans = tabulate_positions(programs, self.vocabulary)
         self._bbox = np.array([p.subprograms[0].context for p in programs], np.float32)
         self._capacities: dict[int, list[_Capacity]] = {}
 
@@ -113,9 +91,10 @@ class TreeDataset:
         trees = [self._spans[index] for index in indices]
         while (packed := _pack(trees, self._capacities_for(size))) is None:
             trees.pop()
-        levels, rows = packed
+        levels, rows, owner = packed
         bbox, present = self._bbox[np.resize(indices, size)], np.arange(size) < len(trees)
-        return TreeBatch(devices.take(self._table, rows), rows >= 0, levels, bbox, present)
+        positions, frames = devices.take((self._table, self._frames), rows)
+        return TreeBatch(positions, rows >= 0, owner, frames, levels, bbox, present)
 
     def batches(self, indices: Sequence[int], size: int) -> TreeBatch:
         """Stacks batches in which each of some programs is present once, in order."""
@@ -124,45 +103,6 @@ class TreeDataset:
             batches.append(self.batch(indices[done : done + size], size))
             done += int(batches[-1].present.sum())
         return devices.stack(batches)
-
-    def _add_tree(self, program: Program, rows: list[Positions]) -> list[list[_Span]]:
-        """Appends a program's positions, and returns its spans level by level."""
-        needed, known = Vocabulary.covering([program]), self.vocabulary
-        if (
-            unknown := {c.function for s in program.subprograms for c in s.calls}
-            - known.rows.keys()
-        ):
-            cause = f"calls {quoted(min(unknown))}, which is not in the model's library"
-            raise InputError(cause, file=program.name)
-        if needed.cuboids > known.cuboids or needed.levels > known.levels:
-            cause = f"the model takes up to {known.levels} levels of {known.cuboids} cuboids"
-            raise InputError(f"{cause}, and this program has more", file=program.name)
-        named = {sub.name: sub for sub in program.subprograms}
-        levels: list[list[_Span]] = [[] for _ in range(known.levels)]
-        waiting = [(program.subprograms[0], 0, (0, 0, 0))]
-        for sub, depth, origin in waiting:  # The list grows as children are found.
-            for line, call in enumerate(sub.calls, 1):
-                held = [(k, named[name]) for k, name in enumerate(call.results) if name in named]
-                waiting += [(child, depth + 1, (len(levels[depth]), line, k)) for k, child in held]
-            levels[depth].append(_Span(len(rows), len(sub.calls) + 1, *origin))
-            rows += self._positions(sub, depth, named)
-        return levels
-
-    def _positions(self, sub: SubProgram, depth: int, named: Container[str]) -> list[Positions]:
-        vocabulary = self.vocabulary
-        bbox = np.array(sub.context, np.float32)
-        read = vocabulary.token(vocabulary.start)
-        children = np.zeros(vocabulary.creates.max(), bool)
-        positions, declared = [], list[str]()
-        for call in (*sub.calls, None):
-            line = vocabulary.encode(call, declared) if call else vocabulary.token(vocabulary.stop)
-            level, count = np.array([depth, len(declared)], np.int32)
-            positions.append(Positions(read, line, bbox, level, count, children))
-            if call:
-                read, children = line, np.zeros_like(children)
-                children[: len(call.results)] = [name in named for name in call.results]
-                declared += call.results
-        return positions
 
     def _capacities_for(self, count: int) -> list[_Capacity]:
         """The size of each level's arrays: enough for nearly every batch, and for any one shape."""
@@ -180,24 +120,17 @@ class TreeDataset:
         return self._capacities[count]
 
 
-def _stack(rows: Sequence[Positions]) -> Positions:
-    """As `devices.stack`, which is slow for so many small trees."""
-    reads, writes, *others = zip(*rows, strict=True)
-    read, written = (Lines(*map(np.array, zip(*column, strict=True))) for column in (reads, writes))
-    return Positions(read, written, *map(np.array, others))
-
-
 def _usual(sizes: Sequence[int], count: int) -> int:
     """What the sizes of so many shapes seldom add up to more than."""
     return math.ceil(count * np.mean(sizes) + _MARGIN * math.sqrt(count) * np.std(sizes))
 
 
 def _pack(
-    trees: Sequence[list[list[_Span]]], capacities: Sequence[_Capacity]
-) -> tuple[tuple[Level, ...], Int[np.ndarray, " positions"]] | None:
-    """Lays trees out, and lists the table's row for each position. None if they do not fit."""
+    trees: Sequence[Tree], capacities: Sequence[_Capacity]
+) -> tuple[tuple[Level, ...], Int[np.ndarray, " positions"], Int[np.ndarray, " positions"]] | None:
+    """Lays trees out, with the table's row and the tree of each position, if they fit."""
     levels: list[Level] = []
-    table_rows = []
+    table_rows, owners = [], []
     for depth, capacity in enumerate(capacities):
         spans = [span for tree in trees for span in tree[depth]]
         if len(spans) > capacity.subprograms:
@@ -221,10 +154,12 @@ def _pack(
             parent[: len(spans)] = list(_parents(trees, depth, levels[-1]))
         levels.append(Level(subprogram, first, last, parent, result))
         table_rows.append(rows.ravel())
-    return tuple(levels), np.concatenate(table_rows)
+        tree_of = [index for index, tree in enumerate(trees) for _ in tree[depth]]
+        owners.append(np.array([*tree_of, 0], np.int32)[subprogram.ravel()])
+    return tuple(levels), np.concatenate(table_rows), np.concatenate(owners)
 
 
-def _parents(trees: Sequence[list[list[_Span]]], depth: int, above: Level) -> Iterator[int]:
+def _parents(trees: Sequence[Tree], depth: int, above: Level) -> Iterator[int]:
     """For each sub-program at a depth, the position in the level above that declares it."""
     earlier = 0
     for tree in trees:

@@ -24,6 +24,7 @@ class VAESettings(Settings):
     latent: int = 32
     pooled: bool = True  # Read a sub-program at all its lines, not only at the last.
     kl_weight: float = 0.5
+    stretch: float = 0.0  # The deviation of the log of a training shape's scale on each axis.
     components: int = 48  # Of the mixture that samples are drawn from.
     fit_prior: bool = True  # Otherwise they are drawn from the standard normal.
 
@@ -39,8 +40,8 @@ class Encoder(nnx.Module):
     def __init__(self, vocabulary: Vocabulary, settings: VAESettings, rngs: nnx.Rngs) -> None:
         width = settings.width
         self.pooled = settings.pooled
-        self.reader = Reader(vocabulary, width, rngs)
-        self.child = nnx.Linear(width, int(vocabulary.creates.max()) * width, rngs=rngs)
+        self.reader = Reader(vocabulary, settings, rngs)
+        self.child = nnx.Linear(width, vocabulary.made * width, rngs=rngs)
         self.root = nnx.Linear(width, width, rngs=rngs)
         self.posterior = nnx.Linear(width, 2 * settings.latent, rngs=rngs)
 

@@ -1,7 +1,7 @@
 """Lines as arrays, in a layout that is derived from a library.
 
-A line is a function, its *choices* (references, faces, axes and booleans) and its *numbers*
-(floats and counts). Choices sit in slots that all functions share, type by type. Numbers
+A line is a function, its *choices* (references, booleans, and words such as faces) and its
+*numbers* (floats and counts). Choices sit in slots that all functions share, type by type. Numbers
 sit in *places*, in the order of the function's parameters.
 """
 
@@ -16,12 +16,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from shapemod_jax.assembly.commands import AXIS, BBOX, CUBOID, FACE, FACES
+from shapemod_jax.assembly.commands import BBOX, CUBOID
 from shapemod_jax.devices import AnyArray
-from shapemod_jax.language.grammar import BOOLEAN, COUNT_SCALE, REFERENCE, Kind, Type
+from shapemod_jax.language.grammar import COUNT_SCALE, Kind, Type
 from shapemod_jax.language.library import Call, Library, Macro
 from shapemod_jax.language.linear import Linear
 from shapemod_jax.language.program import Program
+from shapemod_jax.models.sketches import WHOLE
 
 ABSENT = -1  # In a slot that the line's function does not use.
 DECIMALS = 3  # Of the floats that a model writes, as in the real data.
@@ -37,10 +38,9 @@ class Lines(NamedTuple):
     """One line, or with leading axes, many."""
 
     function: Int[AnyArray, "*lines"]
-    choices: Int[
-        AnyArray, "*lines slots"
-    ]  # A reference is 0 for the bbox, then 1 for the first cuboid.
+    choices: Int[AnyArray, "*lines slots"]  # A reference is 0 for the bbox, 1 for the first part.
     numbers: Float[AnyArray, "*lines places"]
+    sketches: Float[AnyArray, "*lines made 9"]  # Where its parts end up; see `sketches`.
 
 
 class Columns:
@@ -115,15 +115,18 @@ class Vocabulary:
     @property
     def options(self) -> int:
         """The most values that a slot can take."""
-        return max(self.cuboids + 1, len(FACES))
+        return max(self.cuboids + 1, *(len(type.choices) for type in self.slots))
 
     @cached_property
     def slots(self) -> tuple[Type, ...]:
         """As many slots of each type as any function needs, references first."""
         signatures = [[parameter.type for parameter in f.parameters] for f in self.functions]
+        types = dict.fromkeys(itertools.chain.from_iterable(signatures))
         return tuple(
             type
-            for type in (REFERENCE, FACE, AXIS, BOOLEAN)
+            for kind in (Kind.REFERENCE, Kind.CHOICE, Kind.BOOLEAN)
+            for type in types
+            if type.kind is kind
             for _ in range(max(signature.count(type) for signature in signatures))
         )
 
@@ -163,8 +166,18 @@ class Vocabulary:
         return np.array([*(len(function.results) for function in self.functions), 0, 0], np.int32)
 
     @cached_property
+    def made(self) -> int:
+        """The most parts that one line makes."""
+        return int(self.creates.max())
+
+    @cached_property
+    def makes(self) -> Bool[np.ndarray, "size made"]:
+        """The sketches that each function's line has."""
+        return np.arange(self.made)[None] < self.creates[:, None]
+
+    @cached_property
     def sides(self) -> Float[np.ndarray, "size places 3"]:
-        """One-hot: the axis, if any, along which a number is first used as a cuboid's side."""
+        """One-hot: the axis, if any, along which a number is first used as a `Cuboid`'s side."""
         sides = np.zeros((*self.numeric.shape, 3), np.float32)
         for row, function in enumerate(self.functions):
             cuboids = [line for line in function.body if line.function == CUBOID.name]
@@ -195,20 +208,19 @@ class Vocabulary:
     def token(self, function: int) -> Lines:
         """A line without arguments."""
         choices = np.full(len(self.slots), ABSENT, np.int32)
-        return Lines(
-            np.array(function, np.int32), choices, np.zeros(self.numeric.shape[1], np.float32)
-        )
+        numbers = np.zeros(self.numeric.shape[1], np.float32)
+        return Lines(np.array(function, np.int32), choices, numbers, self._no_sketches)
 
     def encode(self, call: Call, declared: Sequence[str]) -> Lines:
-        """A call as arrays, given the names of the cuboids before it."""
+        """A call as arrays, given the names of the cuboids before it. It has no sketches yet."""
         row = self.rows[call.function]
-        index, choices, numbers = map(np.asarray, self.token(row))
+        index, choices, numbers, sketches = map(np.asarray, self.token(row))
         for (name, type), value in zip(self.functions[row].parameters, call.arguments, strict=True):
             if type.kind.numeric:
                 numbers[self.places[row][name]] = value
             else:
                 choices[self.places[row][name]] = self._values(type, declared).index(value)
-        return Lines(index, choices, numbers)
+        return Lines(index, choices, numbers, sketches)
 
     def decode(self, line: Lines, names: Sequence[str], declared: int) -> Call:
         """The call that a line stands for, given the names of all the sub-program's cuboids."""
@@ -258,6 +270,10 @@ class Vocabulary:
         )
         plain = 1 / jnp.maximum(weights, COUNT_SCALE)
         return jnp.where(sides.any(axis=-1), jnp.sum(sides * bbox[..., None, :], axis=-1), plain)
+
+    @cached_property
+    def _no_sketches(self) -> Float[np.ndarray, "made 9"]:
+        return np.tile(WHOLE, (self.made, 1))
 
     @cached_property
     def rows(self) -> dict[str, int]:

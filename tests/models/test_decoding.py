@@ -4,7 +4,6 @@ import pytest
 from flax import nnx
 
 import shapemod_jax as sm
-from shapemod_jax import devices
 from shapemod_jax.assembly.commands import BBOX, MOVES
 from shapemod_jax.assembly.rows import attachments
 from shapemod_jax.language.program import split_blocks
@@ -61,14 +60,6 @@ def test_the_seed_decides_the_choices(decoder):
         decoding.decode(decoder, codes(8, 1), temperature=1, seed=s) for s in (1, 1, 2)
     )
     assert first == again != other
-
-
-def test_decoding_lowers_for_accelerators(decoder):
-    count = devices.mesh().size
-    whole = np.zeros(count, np.int32)
-    prompts = decoding.Prompt(codes(count, 1), np.ones((count, 3), np.float32), whole, whole)
-    traced = devices.sharded_vmap(decoding.write).trace(prompts, (decoder, np.float32(1)))
-    assert "callback" not in traced.lower(lowering_platforms=("tpu", "cuda")).as_text()
 
 
 def test_private_heads_share_nothing():

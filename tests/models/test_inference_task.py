@@ -11,6 +11,7 @@ from shapemod_jax.geometry.clouds import normalise
 from shapemod_jax.geometry.distances import nearest_distances
 from shapemod_jax.geometry.sampling import sample_surface
 from shapemod_jax.models.inference import scanning
+from shapemod_jax.models.inference.settings import InferenceSettings
 from shapemod_jax.models.inference.task import PRESETS, Task
 from shapemod_jax.models.vocabulary import Vocabulary
 from tests.inference.conftest import chair, scan
@@ -18,13 +19,14 @@ from tests.models.conftest import upright
 
 CHAIRS = [chair(f"c{n}", legs=0.3 + n / 10, back=1.2 - n / 10) for n in range(8)]
 TINY = (
-    "steps=40 batch=4 validations=1 learning_rate=0.01 width=16 head_widths=16 points=32 "
-    "centres=8,4 neighbours=4,4 fine_widths=8 coarse_widths=8 global_widths=16"
+    "steps=100 batch=4 validations=1 learning_rate=0.01 muon=false width=16 head_widths=16 "
+    "points=64 glimpse_widths=16 rounded=0"
 )
+PLAIN = InferenceSettings()  # Clouds of boxes, as `sample_surface` gives them, with noise.
 
 
 def task(programs, **options):
-    return Task(PRESETS["cpu"], Vocabulary.covering(programs), programs, programs, **options)
+    return Task(PLAIN, Vocabulary.covering(programs), programs, programs, **options)
 
 
 def clouds_of(work, seed, count):
@@ -38,7 +40,7 @@ def test_the_device_samples_the_surface_that_the_host_does():
     turn = np.array([[0.8, 0, 0.6], [0, 1, 0], [-0.6, 0, 0.8]], np.float32)
     shape = shape._replace(centre=shape.centre @ turn.T, axes=turn @ shape.axes)
     solid = devices.take(scanning.solids_of([shape, shape.select([0] * 20)]), 0)
-    settings = PRESETS["cpu"].changed({"points": 20_000, "noise": 0, "dropout": 0})
+    settings = PLAIN.changed({"points": 20_000, "noise": 0, "dropout": 0})
     ours = jax.jit(scanning.scan, static_argnums=2)(solid, jax.random.key(0), settings)
     theirs = sample_surface(shape, 200_000, np.random.default_rng(0), buried=False)
     edges = [
@@ -80,12 +82,13 @@ def test_the_users_clouds_are_matched_by_name(tmp_path):
         task(CHAIRS[:2], clouds=tmp_path)
 
 
-def test_train_and_then_infer(tmp_path, monkeypatch):
+def test_train_in_layout_and_then_infer(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "chairs").mkdir()
     for program in CHAIRS:
         (tmp_path / "chairs" / f"{program.name}.txt").write_text(sm.format_program(program))
-    settings = [f"--set={setting}" for setting in TINY.split()]
+    (tmp_path / "library.txt").write_text(sm.format_library(sm.Library(sm.LAYOUT)))
+    settings = ["--library=library.txt", *(f"--set={setting}" for setting in TINY.split())]
     assert main(["train", "--task=infer", "--programs=chairs", "--out=model", *settings]) == 0
     logged = map(json.loads, (tmp_path / "model/metrics.jsonl").read_text().splitlines())
     losses = [row["train/loss"] for row in logged if "train/loss" in row]
@@ -94,4 +97,5 @@ def test_train_and_then_infer(tmp_path, monkeypatch):
     np.save("scan.npy", scan(CHAIRS[3], 2000))
     infer = ["infer", "--cloud=scan.npy", "--model=model", "--effort=0", "--noturn"]
     assert main([*infer, "--out=a"]) == main([*infer, "--out=b"]) == 0
-    assert sm.read_programs("a") == sm.read_programs("b")
+    first, again = (sm.read_programs(name, sm.Library(sm.LAYOUT)) for name in "ab")
+    assert first == again and "Bounds(" in sm.format_program(first[0])

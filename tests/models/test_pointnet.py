@@ -6,7 +6,8 @@ from scipy.spatial.distance import cdist
 
 from shapemod_jax.errors import InputError
 from shapemod_jax.models.inference.grouping import ball_query, farthest_points
-from shapemod_jax.models.inference.pointnet import InferenceSettings, PointNet2
+from shapemod_jax.models.inference.pointnet import PointNet2
+from shapemod_jax.models.inference.settings import InferenceSettings
 from shapemod_jax.models.inference.task import PRESETS
 
 POINTS = np.random.default_rng(0).random((96, 3), np.float32)

@@ -11,7 +11,7 @@ from shapemod_jax import devices
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.geometry.sampling import contains
 from shapemod_jax.models.inference import rounding, scanning
-from shapemod_jax.models.inference.pointnet import InferenceSettings
+from shapemod_jax.models.inference.settings import InferenceSettings
 
 # A post, sunk a little into the underside of a top.
 SHAPE = Boxes(

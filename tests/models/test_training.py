@@ -63,6 +63,21 @@ def test_a_killed_run_resumes_exactly(stools, whole, tmp_path):
     assert dataclasses.replace(record, seconds=whole[1].seconds) == whole[1]
 
 
+def test_a_run_that_began_under_an_earlier_preset_goes_on_under_it(stools, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(toy, "PRESETS", toy.EARLIER_PRESETS)
+        train(stools, tmp_path, settings={"batch": 4}, minutes=0)
+    stored = json.loads((tmp_path / "model.json").read_text()) | {"format": 2}
+    for name in ("sketch_modes", "sketch_weight", "arranges"):
+        del stored["settings"][name]
+    (tmp_path / "model.json").write_text(json.dumps(stored))
+    with pytest.raises(sm.InputError, match="differs in its settings"):
+        train(stools, tmp_path)
+    assert train(stools, tmp_path, settings={"batch": 4}, minutes=0).step == 40
+    record = train(stools, tmp_path, settings={"batch": 4})
+    assert (record.step, record.finished) == (60, True)
+
+
 def test_a_time_limit_stops_at_a_checkpoint(stools, tmp_path):
     record = train(stools, tmp_path, minutes=0)
     assert (record.step, record.best_step, record.finished) == (20, 20, False)

@@ -15,6 +15,7 @@ class ToySettings(Settings):
 
 
 PRESETS = {"cpu": ToySettings(steps=120, batch=8, validations=3, learning_rate=0.05)}
+EARLIER_PRESETS = {"cpu": ToySettings(steps=60, batch=8, validations=3)}
 
 
 def build_model(settings, vocabulary, rngs):

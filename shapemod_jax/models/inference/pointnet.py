@@ -1,8 +1,7 @@
-"""PointNet++ (Qi et al. 2017) with one scale a level, and the network that it is the encoder of."""
+"""PointNet++ (Qi et al. 2017) with one scale a level."""
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
@@ -10,52 +9,10 @@ from flax import nnx
 from jaxtyping import Array, Float
 
 from shapemod_jax.devices import AnyArray
-from shapemod_jax.errors import InputError
-from shapemod_jax.models.decoder import Decoder
 from shapemod_jax.models.inference.grouping import ball_query, farthest_points
-from shapemod_jax.models.settings import Settings
-from shapemod_jax.models.trees import TreeBatch
-from shapemod_jax.models.vocabulary import Vocabulary
+from shapemod_jax.models.inference.settings import InferenceSettings
 
 Clouds = Float[AnyArray, "clouds points 3"]
-
-
-@dataclass(frozen=True)
-class InferenceSettings(Settings):
-    """The sizes of an `InferenceModel`, and the noise that `train` adds to its clouds."""
-
-    steps: int = 5000
-    batch: int = 32
-    learning_rate: float = 4e-3
-    muon: bool = False
-
-    points: int = 512  # That the encoder takes.
-    noise: float = 0.01  # The largest standard deviation of a training cloud's noise.
-    dropout: float = 0.25  # The largest share of its points that a training cloud loses.
-    # Each of these four is a share of the training clouds, and each is drawn apart from the others.
-    rounded: float = 0.0  # Those whose parts are rounded, bevelled and tapered.
-    buried: float = 0.0  # Those that keep the faces that lie inside or against other parts.
-    from_above: float = 0.0  # Those that lack the faces that look down.
-    one_sided: float = 0.0  # Those that hold only what is in sight from one place.
-
-    centres: tuple[int, ...] = (48, 12)  # Of the fine and the coarse level.
-    radii: tuple[float, ...] = (0.2, 0.5)
-    neighbours: tuple[int, ...] = (12, 10)
-    fine_widths: tuple[int, ...] = (32, 32)
-    coarse_widths: tuple[int, ...] = (64, 96)
-    global_widths: tuple[int, ...] = (128, 256)
-    positions: bool = True  # Tell every level where a point is, not only how far from its centre.
-
-    def __post_init__(self) -> None:
-        if not len(self.centres) == len(self.radii) == len(self.neighbours) == 2:
-            raise InputError("centres, radii and neighbours take two values each")
-        fine, coarse = map(max, self.centres, self.neighbours)
-        if fine > self.points or coarse > self.centres[0]:
-            raise InputError("a level cannot have more centres or neighbours than it gets points")
-        if self.dropout >= 1:
-            raise InputError("dropout must be less than 1")
-        if max(self.rounded, self.buried, self.from_above, self.one_sided) > 1:
-            raise InputError("rounded, buried, from_above and one_sided are shares: at most 1")
 
 
 class PointNet(nnx.Module):
@@ -103,15 +60,3 @@ class PointNet2(nnx.Module):
                 known.append(positions)
             points, features = centres, level(jnp.concatenate(known, axis=-1))
         return self.code(self.whole(jnp.concatenate([points, features], axis=-1)))
-
-
-class InferenceModel(nnx.Module):
-    """A Flax NNX module: `encoder` turns a cloud to a code, and `decoder` that to a program."""
-
-    def __init__(self, settings: InferenceSettings, vocabulary: Vocabulary, rngs: nnx.Rngs) -> None:
-        self.encoder = PointNet2(settings, rngs)
-        self.decoder = Decoder(vocabulary, settings, rngs)
-
-    def loss(self, clouds: Clouds, trees: TreeBatch) -> dict[str, Float[Array, ""]]:
-        """The terms of the loss, to be added up. Clouds are centred, with a diagonal of about 2."""
-        return self.decoder.loss(self.encoder(clouds), trees)

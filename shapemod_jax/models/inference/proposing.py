@@ -1,6 +1,7 @@
 """Asks the network for programs that explain a cloud."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Array, Float
@@ -8,10 +9,13 @@ from jaxtyping import Array, Float
 from shapemod_jax import devices
 from shapemod_jax.language.program import Program
 from shapemod_jax.models.decoding import decode
-from shapemod_jax.models.inference.pointnet import InferenceModel, PointNet2
+from shapemod_jax.models.inference.glimpses import Glimpses
+from shapemod_jax.models.inference.network import InferenceModel
+from shapemod_jax.models.inference.pointnet import PointNet2
 
-_VIEWS = 16  # Subsets of a cloud. Each gives another code, and often another structure.
-_DRAWS = 7  # Sampled programs for each view, beside its likeliest.
+# Subsets of a cloud, and the programs sampled for each beside its likeliest. Each subset gives
+# another code, and often another structure. Arranged programs cost more, and fewer are needed.
+_VIEWS_AND_DRAWS, _WHEN_ARRANGED = (16, 7), (4, 3)
 _CHUNK = 4
 
 
@@ -19,7 +23,7 @@ def likeliest(model: InferenceModel, clouds: Sequence[Float[np.ndarray, "_ 3"]])
     """The network's one answer for each normalised cloud, decoded greedily."""
     views = np.stack([view(points, model.encoder.settings.points) for points in clouds])
     sizes = np.stack([np.ptp(points, axis=0) for points in clouds])
-    return decode(model.decoder, _encode(model, views), sizes=sizes)
+    return _decode(model, views, sizes)
 
 
 def propose(
@@ -27,11 +31,13 @@ def propose(
 ) -> list[Program]:
     """Many answers for one normalised cloud."""
     count = model.encoder.settings.points
-    views = [view(points, count, start=n * len(points) // _VIEWS) for n in range(_VIEWS)]
-    codes = np.tile(_encode(model, np.stack(views)), (_DRAWS, 1))
-    sizes = np.tile(np.ptp(points, axis=0), (len(codes), 1))
-    greedy = decode(model.decoder, codes[:_VIEWS], sizes=sizes[:_VIEWS])
-    return greedy + decode(model.decoder, codes, sizes=sizes, temperature=1.0, seed=seed)
+    subsets, draws = _WHEN_ARRANGED if model.decoder.arranges else _VIEWS_AND_DRAWS
+    starts = (n * len(points) // subsets for n in range(subsets))
+    views = np.stack([view(points, count, start=start) for start in starts])
+    sizes = np.tile(np.ptp(points, axis=0), (subsets, 1))
+    drawn = np.tile(views, (draws, 1, 1)), np.tile(sizes, (draws, 1))
+    greedy = _decode(model, views, sizes, rewrites=0)
+    return greedy + _decode(model, *drawn, temperature=1.0, rewrites=0, seed=seed)
 
 
 def view(
@@ -41,11 +47,18 @@ def view(
     return points.take(np.arange(start, start + count), axis=0, mode="wrap")
 
 
-def _encode(
-    model: InferenceModel, views: Float[np.ndarray, "views points 3"]
-) -> Float[np.ndarray, "views width"]:
-    return devices.map_chunks(_code, views, model.encoder, chunk=_CHUNK)
+def _decode(
+    model: InferenceModel,
+    views: Float[np.ndarray, "views points 3"],
+    sizes: Float[np.ndarray, "views 3"],
+    **options: Any,
+) -> list[Program]:
+    codes = devices.map_chunks(_code, views, model.encoder, chunk=_CHUNK)
+    clouds = views if model.eye else None
+    return decode(model.decoder, codes, sizes=sizes, eye=model.eye, clouds=clouds, **options)
 
 
-def _code(points: Float[Array, "points 3"], encoder: PointNet2) -> Float[Array, " width"]:
+def _code(
+    points: Float[Array, "points 3"], encoder: Glimpses | PointNet2
+) -> Float[Array, " width"]:
     return encoder(points[None])[0]

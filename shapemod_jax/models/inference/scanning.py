@@ -15,8 +15,8 @@ from shapemod_jax import devices
 from shapemod_jax.devices import AnyArray
 from shapemod_jax.geometry.boxes import Boxes, rotate
 from shapemod_jax.geometry.sampling import SKIN, face_areas
-from shapemod_jax.models.inference.pointnet import InferenceSettings
 from shapemod_jax.models.inference.rounding import Coordinates, draw_profiles, rounded
+from shapemod_jax.models.inference.settings import InferenceSettings
 
 _SPARE = 1.5  # Points drawn for each that is wanted, as the buried ones are dropped.
 _ELEVATIONS = (0.1, 0.9)  # Radians above the horizon, from which a one-sided cloud is seen.

@@ -1,5 +1,6 @@
 """The `infer` task: trains the network to write a shape's program from its cloud."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import jax
@@ -18,27 +19,48 @@ from shapemod_jax.geometry.clouds import DIAGONAL
 from shapemod_jax.geometry.distances import POINTS, closeness
 from shapemod_jax.geometry.sampling import sample_surface
 from shapemod_jax.language.program import Program
-from shapemod_jax.models.inference.pointnet import InferenceModel, InferenceSettings
+from shapemod_jax.models import augmenting
+from shapemod_jax.models.inference.network import InferenceModel
 from shapemod_jax.models.inference.proposing import likeliest, view
 from shapemod_jax.models.inference.scanning import Solids, scan, solids_of
+from shapemod_jax.models.inference.settings import InferenceSettings
 from shapemod_jax.models.settings import PAPER
 from shapemod_jax.models.trees import TreeBatch, TreeDataset
 from shapemod_jax.models.vocabulary import Vocabulary
 from shapemod_jax.shapes.execution import execute
 
+_PAPER = InferenceSettings(
+    steps=190_000,  # 2,000 epochs of the chairs.
+    points=POINTS,
+    centres=(512, 128),
+    radii=(0.2, 0.4),
+    neighbours=(64, 64),
+    fine_widths=(64, 64, 128),
+    coarse_widths=(128, 128, 256),
+    global_widths=(256, 512, 1024),
+    positions=False,
+).changed(PAPER)
+
+EARLIER_PRESETS = {"cpu": InferenceSettings(), "paper": _PAPER}
 PRESETS = {
-    "cpu": InferenceSettings(),
-    "paper": InferenceSettings(
-        steps=190_000,  # 2,000 epochs of the chairs.
-        points=POINTS,
-        centres=(512, 128),
-        radii=(0.2, 0.4),
-        neighbours=(64, 64),
-        fine_widths=(64, 64, 128),
-        coarse_widths=(128, 128, 256),
-        global_widths=(256, 512, 1024),
-        positions=False,
-    ).changed(PAPER),
+    "cpu": InferenceSettings(
+        steps=3500,
+        warmup=0.04,
+        weight_decay=0.05,
+        muon=True,
+        validations=2,
+        float_weight=10.0,
+        sketch_modes=4,
+        arranges=True,
+        points=1024,
+        rounded=0.3,
+        buried=0.5,
+        from_above=0.1,
+        one_sided=0.1,
+        glimpses=True,
+        corrected=3,
+    ),
+    "paper": dataclasses.replace(_PAPER, arranges=True),
 }
 
 build_model = InferenceModel
@@ -90,7 +112,9 @@ class Task:
 
     def loss(self, model: InferenceModel, batch: Batch, key: PRNGKeyArray) -> dict[str, Array]:
         sources, trees = batch
-        return model.loss(self.clouds(sources, key), trees)
+        jitter_key, slip_key = jax.random.split(jax.random.fold_in(key, 1))
+        trees = augmenting.jittered(trees, self._settings.jitter, jitter_key)
+        return model.loss(self.clouds(sources, key), trees, slip_key)
 
     def validate(self, model: InferenceModel) -> dict[str, float]:
         rng = np.random.default_rng(0)
