@@ -12,7 +12,8 @@ from experiments.common.experiment import Experiment
 from shapemod_jax.assembly.language import NO_MACROS
 from shapemod_jax.metrics.evaluation import Evaluator
 
-NONE, BASELINE, OURS = KINDS = ("no macros", "baseline macros", "our macros")
+NONE, BASELINE, OURS = KINDS = ("no macros", "baseline macros", "our macros")  # In ShapeAssembly.
+IN_LAYOUT = "Layout macros"
 
 
 def define_models(flags: FlagValues) -> None:
@@ -30,6 +31,8 @@ def library(
     """`discovery` is the method that finds our macros."""
     if kind == NONE:
         return NO_MACROS
+    if kind == IN_LAYOUT:
+        return discovered(experiment, [category], layout=True)
     return discovered(experiment, [category], method="baseline" if kind == BASELINE else discovery)
 
 
@@ -40,7 +43,14 @@ def training_shapes(experiment: Experiment, category: str, count: int) -> list[s
 
 
 @cache
-def evaluator(experiment: Experiment, category: str, shapes: int, preset: str = "cpu") -> Evaluator:
-    """Compares with the val split, by networks that learn from some training shapes."""
+def evaluator(
+    experiment: Experiment, category: str, shapes: int, preset: str = "cpu", layout: bool = False
+) -> Evaluator:
+    """Compares with the val split, by networks that learn from some training shapes.
+
+    Programs can be compared only within a language, so for `layout` those shapes are converted.
+    """
     training = training_shapes(experiment, category, shapes)
+    if layout:
+        training = sm.LAYOUT.convert(training)
     return Evaluator(training, experiment.programs(category, "val"), preset=preset)
