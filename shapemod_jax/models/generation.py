@@ -45,7 +45,7 @@ EARLIER_PRESETS = {"cpu": _CPU, "paper": _PAPER}
 PRESETS = {
     "cpu": dataclasses.replace(
         _CPU,
-        steps=5000,
+        steps=4000,
         validations=2,
         float_weight=5.0,
         sketch_modes=1,
@@ -63,6 +63,9 @@ build_model = VAE
 
 _BATCH = 64  # Shapes at a time, outside training.
 _MEASURED = 128  # Samples that are measured at each validation.
+# The terms that select a model that sketches. Many lines can make one box, so the loss on which of
+# them a held-out shape happens to use rises long before its boxes stop getting better.
+_GEOMETRIC = ("bbox", "sketches", "kl")
 
 
 def sample(model: VAE, count: int, *, seed: int = 0, temperature: float = 1.0) -> list[Program]:
@@ -127,7 +130,8 @@ class Task:
         means = {name: np.average(values, weights=counts) for name, values in terms.items()}
         rooted, stable = contact.assess(execute(sample(model, _MEASURED)))
         shares = {"rooted": 100 * rooted.mean(), "stable": 100 * stable.mean()}
-        return {"score": sum(means.values()), **means, **shares}
+        selecting = _GEOMETRIC if model.decoder.sketcher else means.keys()
+        return {"score": sum(means[name] for name in selecting), **means, **shares}
 
     def sheet(self, model: VAE) -> Image:
         return sheet(sample(model, SHEET_SHAPES // 2))

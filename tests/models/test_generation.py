@@ -16,6 +16,7 @@ from shapemod_jax.models.vocabulary import Vocabulary
 from tests.models.conftest import LIBRARY
 
 SMALL = "steps=400 batch=16 width=32 head_widths=32 latent=4 muon=false validations=1"
+TERMS = ("bbox", "children", "choices", "floats", "functions", "kinds", "kl", "sketches")
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +45,9 @@ def test_training_lowers_the_loss_and_shows_its_work(home):
     rows = [
         json.loads(line) for line in (home / "model" / "metrics.jsonl").read_text().splitlines()
     ]
-    assert rows[-1]["validation/score"] < rows[0]["train/loss"] / 5
+    last = {name.removeprefix("validation/"): value for name, value in rows[-1].items()}
+    assert sum(last[name] for name in TERMS) < rows[0]["train/loss"] / 5
+    assert last["score"] == pytest.approx(last["bbox"] + last["sketches"] + last["kl"])
     written = {path.name for path in (home / "model").iterdir()}
     assert {"curves.png", "sheets", "tensorboard"} <= written
 
