@@ -61,7 +61,7 @@ def discover(
       out: A run folder to write. It holds the best library so far after every round, and a run
         that was stopped goes on from there when it is given the same arguments again.
       method: `default`, `paper` or `baseline`.
-      effort: 1, 2 or 3. The default method searches about three times as long at each level.
+      effort: 1, 2 or 3. The default method searches two to three times as long at each one.
       seed: The same seed gives the same library.
       library: Macros to start from. They are kept as they are.
       layout: Convert the programs to Layout, whose macros suit editing, and discover there.

@@ -21,7 +21,7 @@ def define(flags: FlagValues) -> None:
     text = "Ours, the paper's Algorithm 1, or the paper's baseline."
     methods = ["default", "paper", "baseline"]
     absl_flags.DEFINE_enum("method", "default", methods, text, flag_values=flags)
-    text = "1, 2 or 3: each level searches about three times as long, for a better library."
+    text = "1, 2 or 3: each level searches two to three times as long, for a better library."
     absl_flags.DEFINE_integer("effort", 1, text, 1, 3, flag_values=flags)
     text = "Convert the programs to Layout, whose macros suit editing, and discover there."
     absl_flags.DEFINE_bool("layout", False, text, flag_values=flags)
