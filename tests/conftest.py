@@ -22,6 +22,14 @@ def compilation_cache(tmp_path_factory):
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
+@pytest.fixture
+def unoptimised():
+    """For a test that compiles large kernels and runs them on toys: LLVM's passes would not pay."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
 # These files have few tests and take longest. Begun last, they would leave the other cores idle.
 SLOWEST = ("test_docs.py", "test_miniatures.py", "test_processes.py", "test_devices.py")
 

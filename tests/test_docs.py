@@ -24,7 +24,7 @@ def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_the_api_examples():
+def test_the_api_examples(unoptimised):
     scope = {}
     exec("\n".join(blocks("api.md", "python")), scope)
     assert scope["mine"].uses["post"] > 0

@@ -35,6 +35,8 @@ def test_a_script_runs_in_miniature(name, miniature_data, out, cut_short, reques
     script = importlib.import_module(f"experiments.{name}")
     assert hasattr(script, "MINIATURE"), "declare the flags of a small run, as MINIATURE"
     assert "harness.launch(__file__)" in scripts()[name].read_text(encoding="utf-8")
+    if name == "generation":
+        request.getfixturevalue("unoptimised")
     real = None
     if "{real}" in script.MINIATURE:
         real = (request.getfixturevalue("data") / "programs").parent
