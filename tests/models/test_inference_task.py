@@ -82,7 +82,7 @@ def test_the_users_clouds_are_matched_by_name(tmp_path):
         task(CHAIRS[:2], clouds=tmp_path)
 
 
-def test_train_in_layout_and_then_infer(tmp_path, monkeypatch):
+def test_train_in_layout_and_then_infer(tmp_path, monkeypatch, unoptimised):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "chairs").mkdir()
     for program in CHAIRS:

@@ -31,7 +31,7 @@ def test_a_finished_training_is_left_as_it_is_when_its_command_is_given_again(ta
     assert contents("models") == before
 
 
-def test_a_stopped_training_goes_on_as_it_did_in_the_release():
+def test_a_stopped_training_goes_on_as_it_did_in_the_release(unoptimised):
     """Its loss at step 40 needs the weights and the optimiser's state from step 20."""
 
     def interrupt(text, share):  # Before the last step, whose validation is slow to compile.
