@@ -23,7 +23,7 @@ def likeliest(model: InferenceModel, clouds: Sequence[Float[np.ndarray, "_ 3"]])
     """The network's one answer for each normalised cloud, decoded greedily."""
     views = np.stack([view(points, model.encoder.settings.points) for points in clouds])
     sizes = np.stack([np.ptp(points, axis=0) for points in clouds])
-    return _decode(model, views, sizes)
+    return _decode(model, _encode(model, views), views, sizes)
 
 
 def propose(
@@ -35,8 +35,9 @@ def propose(
     starts = (n * len(points) // subsets for n in range(subsets))
     views = np.stack([view(points, count, start=start) for start in starts])
     sizes = np.tile(np.ptp(points, axis=0), (subsets, 1))
-    drawn = np.tile(views, (draws, 1, 1)), np.tile(sizes, (draws, 1))
-    greedy = _decode(model, views, sizes, rewrites=0)
+    seen = _encode(model, views), views, sizes
+    greedy = _decode(model, *seen, rewrites=0)
+    drawn = devices.concatenate([seen] * draws)
     return greedy + _decode(model, *drawn, temperature=1.0, rewrites=0, seed=seed)
 
 
@@ -47,13 +48,19 @@ def view(
     return points.take(np.arange(start, start + count), axis=0, mode="wrap")
 
 
+def _encode(
+    model: InferenceModel, views: Float[np.ndarray, "views points 3"]
+) -> Float[np.ndarray, "views width"]:
+    return devices.map_chunks(_code, views, model.encoder, chunk=_CHUNK)
+
+
 def _decode(
     model: InferenceModel,
+    codes: Float[np.ndarray, "views width"],
     views: Float[np.ndarray, "views points 3"],
     sizes: Float[np.ndarray, "views 3"],
     **options: Any,
 ) -> list[Program]:
-    codes = devices.map_chunks(_code, views, model.encoder, chunk=_CHUNK)
     clouds = views if model.eye else None
     return decode(model.decoder, codes, sizes=sizes, eye=model.eye, clouds=clouds, **options)
 
