@@ -3,6 +3,7 @@
 Models are trained and selected on the train split, and measured against the val split.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from absl import flags as absl_flags
@@ -52,6 +53,7 @@ def measure(
     seed: int,
     shapes: int,
     seconds: int,
+    rivals: Sequence[str],
     samples: int,
     preset: str,
     discovery: str,
@@ -63,7 +65,7 @@ def measure(
         return evaluator.real().figures()
     changed = tuple(sorted({**changes, **varied}.items()))
     setup = Setup("generate", category, library, discovery, shapes, preset, seconds, changed)
-    folder, figures = trained(experiment, setup, seed)
+    folder, figures = trained(experiment, setup, seed, rivals)
     sampled = generation.sample(load_model(folder), samples, seed=seed)
     return {**figures, **evaluator.measure(sampled).figures()}
 
@@ -81,6 +83,7 @@ def run(experiment: Experiment, flags: FlagValues) -> None:
         discovery=flags.discovery,
         shapes=flags.shapes,
         seconds=flags.cpu_seconds,
+        rivals=flags.libraries,
         samples=flags.samples,
         changes=assignments(flags.set),
     )

@@ -6,6 +6,7 @@ are trained and selected on the train split, and retrieval draws on it alone.
 
 import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -69,12 +70,12 @@ def define(flags: FlagValues) -> None:
 
 
 def reconstruct(
-    experiment: Experiment, method: str, setup: Setup, seed: int, cases: Sequence[Case]
+    experiment: Experiment, method: str, setup: Setup, model: Path | None, cases: Sequence[Case]
 ) -> list[sm.Boxes]:
     """A method's leaves for each case, in the case's frame."""
     sources: dict[str, Any] = {}
-    if method in _WITH_NETWORK:
-        sources["model"] = sm.load_model(trained(experiment, setup, seed)[0], "infer")
+    if model:
+        sources["model"] = sm.load_model(model, "infer")
     elif method != "infer":
         sources["programs"] = experiment.programs(setup.category, "train")
         if setup.library != NONE:
@@ -99,6 +100,7 @@ def measure(
     count: int,
     steps: int | None,
     seconds: int,
+    rivals: Sequence[str],
     discovery: str,
     preset: str,
     changes: Settings,
@@ -108,12 +110,14 @@ def measure(
     changed = {**({"steps": steps} if steps else {}), **changes, **varied}
     settings = tuple(sorted(changed.items()))
     setup = Setup("infer", category, library, discovery, _ALL_SHAPES, preset, seconds, settings)
-    figures = trained(experiment, setup, seed)[1] if method in _WITH_NETWORK else {}
+    model, figures = None, {}
+    if method in _WITH_NETWORK:
+        model, figures = trained(experiment, setup, seed, rivals)
     cases = clouds.cases(experiment, kind, category)[:count]
     found = [case.points for case in cases]
     if method != ITSELF:
         started, rng = time.process_time(), np.random.default_rng(0)
-        shapes = reconstruct(experiment, method, setup, seed, cases)
+        shapes = reconstruct(experiment, method, setup, model, cases)
         figures["CPU s a cloud"] = (time.process_time() - started) / len(cases)
         rooted, stable = 100 * np.mean(contact.assess(shapes), axis=1)
         figures |= {"rooted": rooted, "stable": stable}
@@ -150,6 +154,7 @@ def run(experiment: Experiment, flags: FlagValues) -> None:
         measure,
         todo,
         seconds=flags.cpu_seconds,
+        rivals=flags.libraries,
         discovery=flags.discovery,
         preset=flags.preset,
         changes=assignments(flags.set),

@@ -6,6 +6,7 @@ Models are trained and selected on the train split.
 
 import json
 import time
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -26,7 +27,7 @@ from shapemod_jax.models.training import train
 from shapemod_jax.models.vocabulary import Vocabulary
 from shapemod_jax.settings import convert
 
-_TIMED_STEPS = 20
+_TIMED_STEPS = 15
 _STEPS_A_VALIDATION = 3000
 
 
@@ -43,18 +44,39 @@ class Setup(NamedTuple):
     changes: tuple[tuple[str, object], ...]
 
 
-def trained(experiment: Experiment, setup: Setup, seed: int) -> tuple[Path, Row]:
-    """A model's folder, and the figures of its training. It is trained unless it is stored."""
+def trained(
+    experiment: Experiment, setup: Setup, seed: int, rivals: Sequence[str]
+) -> tuple[Path, Row]:
+    """A model's folder, and the figures of its training. It is trained unless it is stored.
+
+    `rivals` are the libraries, its own among them, that get the same time.
+    """
     changes = dict(setup.changes)
-    steps = changes.get("steps") or experiment.remember(affordable_steps, setup=setup)
+    steps = changes.get("steps")
+    if not steps:
+        setups = [setup._replace(library=library) for library in rivals]
+        steps = experiment.remember(affordable_steps, setups=setups)[setup.library]
     steps = convert("steps", steps, like=1)
     settings = {"steps": steps, "validations": steps // _STEPS_A_VALIDATION + 1, **changes}
     figures = experiment.remember(learn, setup=setup, settings=settings, seed=seed)
     return _folder(experiment, setup, settings, seed), figures
 
 
-def affordable_steps(experiment: Experiment, *, setup: Setup) -> int:
-    """How many steps fit the budget. Training finds the step in the compilation cache."""
+def affordable_steps(experiment: Experiment, *, setups: Sequence[Setup]) -> dict[str, int]:
+    """How many steps fit the budget, by library.
+
+    They are timed in turns, so that a slow spell of the machine falls on all alike.
+    """
+    turns = zip(*(_step_times(experiment, setup) for setup in setups), strict=True)
+    medians = np.median(list(turns), axis=0)
+    return {
+        setup.library: max(round(setup.seconds / median), 1)
+        for setup, median in zip(setups, medians, strict=True)
+    }
+
+
+def _step_times(experiment: Experiment, setup: Setup) -> Iterator[float]:
+    """The seconds of some first steps. Training will find the step in the compilation cache."""
     programs, held_out = _split(experiment, setup)
     module, vocabulary = tasks.module(setup.task), Vocabulary.covering([*programs, *held_out])
     settings = tasks.preset(setup.task, setup.preset).changed(dict(setup.changes))
@@ -64,12 +86,11 @@ def affordable_steps(experiment: Experiment, *, setup: Setup) -> int:
     state, step = devices.replicate(state), updates.compile_step(task, graph, settings)
     # An accelerator's work is not the process's, and there nothing else competes for it.
     clock = time.process_time if jax.default_backend() == "cpu" else time.perf_counter
-    times = []
-    for index in range(1 + _TIMED_STEPS):
+    for index in range(_TIMED_STEPS):
+        started = clock()
         drawn = devices.split(updates.draw(task, settings, 0, index))
         state, _ = jax.block_until_ready(step(state, drawn, updates.learning_rate(settings, 0)))
-        times.append(clock())
-    return max(round(setup.seconds * _TIMED_STEPS / (times[-1] - times[0])), 1)
+        yield clock() - started
 
 
 def learn(experiment: Experiment, *, setup: Setup, settings: Settings, seed: int) -> Row:
@@ -105,7 +126,7 @@ def _split(experiment: Experiment, setup: Setup) -> tuple[list[sm.Program], list
     return programs[len(programs) // 20 :], programs[: len(programs) // 20]
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=4)  # A category's libraries.
 def _written(
     experiment: Experiment, category: str, library: str, discovery: str, shapes: int
 ) -> list[sm.Program]:
