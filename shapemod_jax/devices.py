@@ -4,10 +4,11 @@ Every process holds the same host data and takes the same steps. Only the arrays
 kernel are split, and every process gets the whole result back.
 """
 
+import itertools
 import math
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
@@ -17,6 +18,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import ArrayLike, PyTree
 
+from shapemod_jax import traces
 from shapemod_jax.errors import InputError, quoted
 
 AXIS = "data"
@@ -56,8 +58,13 @@ def replicate(tree: Tree) -> Tree:
 
 
 @cache
-def sharded_vmap(function: Callable[..., PyTree], *, hasty: bool = False) -> Callable[..., PyTree]:
-    """Compiles `function(item, *shared)` to `kernel(items, shared)`, vmapped on each device."""
+def sharded_vmap(
+    function: Callable[..., PyTree], *, hasty: bool = False, kept: bool = False
+) -> Callable[..., PyTree]:
+    """Compiles `function(item, *shared)` to `kernel(items, shared)`, vmapped on each device.
+
+    A function that is slow to trace can be `kept`: see `traces`.
+    """
 
     def on_device(items: PyTree, shared: tuple[PyTree, ...]) -> PyTree:
         if len(jax.tree.leaves(items)[0]) > 1:
@@ -65,6 +72,8 @@ def sharded_vmap(function: Callable[..., PyTree], *, hasty: bool = False) -> Cal
         # A lone item is quicker to trace without `vmap`, and its loops keep scalar bounds.
         return take(function(take(items, 0), *shared), None)
 
+    if kept:
+        on_device = traces.kept(on_device, f"{function.__module__}.{function.__name__}")
     divided, whole = PartitionSpec(AXIS), PartitionSpec()
     sharded = jax.shard_map(
         on_device, mesh=mesh(), in_specs=(divided, whole), out_specs=divided, check_vma=False
@@ -81,30 +90,43 @@ def fetchable() -> NamedSharding:
 
 
 def map_chunks(
-    function: Callable[..., PyTree], items: PyTree, *shared: PyTree, chunk: int
+    function: Callable[..., PyTree], items: PyTree, *shared: PyTree, chunk: int, kept: bool = False
 ) -> PyTree:
     """Applies `function(item, *shared)` to every item, `chunk` items a device at a time.
 
     All chunks have one shape, so a function compiles once for any number of items. It must be
     the same object each time: define it at the top of a module. The results are NumPy arrays.
     """
+    return start_chunks(function, items, *shared, chunk=chunk, kept=kept)()
+
+
+def start_chunks(
+    function: Callable[..., PyTree], items: PyTree, *shared: PyTree, chunk: int, kept: bool = False
+) -> Callable[[], PyTree]:
+    """Leaves the last chunks of `map_chunks` running, and returns a function that fetches all."""
     count = len(jax.tree.leaves(items)[0])
     devices, shared = mesh().size, replicate(shared)
     results: list[PyTree] = []
-    kept: list[np.ndarray] = []
+    wanted: list[np.ndarray] = []
     for start in range(0, count, chunk * devices):
         # Each device has an even share of the items at its front, and then padding.
         real = min(count - start, chunk * devices)
         share = math.ceil(real / devices)
         rows = start + share * np.arange(devices)[:, None] + np.arange(chunk).clip(max=share - 1)
         batch = split(take(items, rows.ravel().clip(max=count - 1)))
-        result, length = _trim(sharded_vmap(function)(batch, shared), chunk, share)
+        result, length = _trim(sharded_vmap(function, kept=kept)(batch, shared), chunk, share)
         results.append(result)
-        kept.append(np.arange(real) // share * length + np.arange(real) % share)
+        wanted.append(np.arange(real) // share * length + np.arange(real) % share)
         if len(results) > 2:
             # Two chunks in flight keep the devices busy; more would only fill their memory.
             results[-3] = jax.device_get(results[-3])
-    return concatenate(list(map(take, jax.device_get(results), kept)))
+    return lambda: concatenate(list(map(take, jax.device_get(results), wanted)))
+
+
+def one_ahead(items: Iterable[Tree]) -> Iterator[Tree]:
+    """Yields each item once the next is made. The host makes it while the devices work."""
+    pairs = itertools.pairwise(itertools.chain(items, [None]))
+    return (item for item, _ in pairs if item is not None)
 
 
 def in_background(work: Callable[[], object]) -> Callable[[], None]:

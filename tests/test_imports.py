@@ -10,7 +10,17 @@ import shapemod_jax
 
 ROOT = Path(shapemod_jax.__file__).parent
 ORDER = [
-    *("errors", "limits", "progress", "devices", "settings", "hosts", "files", "language"),
+    *(
+        "errors",
+        "limits",
+        "progress",
+        "files",
+        "traces",
+        "devices",
+        "settings",
+        "hosts",
+        "language",
+    ),
     *("geometry", "formats", "scoring", "discovery", "shapes", "assembly", "layout", "naming"),
     *("importing", "pipeline", "datasets", "models", "metrics", "inference", "deforming", "editor"),
     "__init__",  # The public API, which reaches everything above.

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from jaxtyping import Float
 
+from shapemod_jax import traces
 from shapemod_jax.devices import AnyArray, SharedArray
 
 Index: TypeAlias = int | np.integer | slice | EllipsisType | Sequence[int] | AnyArray | None
@@ -20,6 +21,7 @@ QUADS = np.array(
 )
 
 
+@traces.storable
 class Boxes(NamedTuple):
     """Local coordinates `u` in the unit cube lie at `centre + axes @ ((u - 0.5) * size)`."""
 

@@ -93,7 +93,9 @@ def refine(
         lowest[:], highest[:] = np.minimum(bboxes, least), np.maximum(bboxes, most)
         progress(f"Fitting the best {len(order)}", done / len(rounds))
         batch = devices.take((shapes, bounds), order)
-        best = devices.map_chunks(_fit, batch, cloud, steps, rate, chunk=devices.scaled(_CHUNK))
+        best = devices.map_chunks(
+            _fit, batch, cloud, steps, rate, chunk=devices.scaled(_CHUNK), kept=True
+        )
         shapes.values[order] = best.floats
         order = order[np.argsort(best.loss, kind="stable")]
     return [_written(programs[i], devices.take(shapes, i), shapes.values[i]) for i in order]

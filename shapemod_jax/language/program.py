@@ -53,10 +53,10 @@ def expand(program: Program) -> Program:
     return Program(program.name, subprograms, Library(library.language))
 
 
-def expand_calls(subprogram: SubProgram, library: Library) -> list[Call]:
+def expand_calls(subprogram: SubProgram, library: Library) -> Sequence[Call]:
     """The commands that a sub-program's calls stand for."""
     if not library.macros:
-        return list(subprogram.calls)
+        return subprogram.calls
     context = subprogram.context
     return [line for call in subprogram.calls for line in library.expand(call, context)]
 

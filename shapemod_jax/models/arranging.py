@@ -21,7 +21,7 @@ from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.geometry.connection import entanglement, looseness
 from shapemod_jax.language.program import Program
 from shapemod_jax.models.vocabulary import DECIMALS
-from shapemod_jax.shapes import fitting, parameters
+from shapemod_jax.shapes import fitting, hierarchy, parameters
 from shapemod_jax.shapes.language import LEAST_SIDE, NONE, PartName, language_of
 from shapemod_jax.shapes.packing import Capacity
 from shapemod_jax.shapes.parameters import Parametric
@@ -68,7 +68,7 @@ def arrange(
         goals = devices.stack([_goal(parts[i], sketched[i], capacity.leaves) for i in indices])
         bounds = devices.stack([_bounds(devices.take(shapes, n)) for n in range(len(indices))])
         chunk = max(devices.scaled(_CHUNK_PAIRS) // capacity.leaves**2, 1)
-        found = devices.map_chunks(_arranged, (shapes, bounds, goals), chunk=chunk)
+        found = devices.map_chunks(_arranged, (shapes, bounds, goals), chunk=chunk, kept=True)
         for index, floats in zip(indices, found, strict=True):
             values[index] = floats.astype(float).round(DECIMALS) + 0.0
     return [
@@ -118,4 +118,4 @@ def _shortened(program: Program) -> Program:
     subprograms = tuple(
         sub._replace(calls=language.shorten(sub.calls, _UNWRITTEN)) for sub in program.subprograms
     )
-    return parameters.with_values(dataclasses.replace(program, subprograms=subprograms), ())
+    return hierarchy.with_child_bboxes(dataclasses.replace(program, subprograms=subprograms))

@@ -11,7 +11,7 @@ import numpy as np
 from shapemod_jax.language.library import Library
 from shapemod_jax.language.program import Program, SubProgram, expand_calls, split_blocks
 from shapemod_jax.models.rules import Rules
-from shapemod_jax.shapes import jumbles, parameters
+from shapemod_jax.shapes import hierarchy, jumbles
 from shapemod_jax.shapes.language import LEAST_SIDE, PartName, PartTable, tabulate
 from shapemod_jax.shapes.parts import execute_parts
 
@@ -28,7 +28,7 @@ def within(most: int, program: Program, rules: Rules) -> Program:
             names = [name for call in last.calls for name in call.results]
             program = _cut(program, (last.name, names[-1]), rules)
     # The children's bboxes are worked out again, from the rounded text and in double precision.
-    return parameters.with_values(program, ())
+    return hierarchy.with_child_bboxes(program)
 
 
 def first_faults(programs: Sequence[Program], *, misplaced: bool) -> list[PartName | None]:
@@ -50,7 +50,7 @@ def sound(programs: Sequence[Program], rules: Rules, *, misplaced: bool) -> list
         faults = first_faults([programs[index] for index in waiting], misplaced=misplaced)
         found = {index: fault for index, fault in zip(waiting, faults, strict=True) if fault}
         for index, fault in found.items():
-            programs[index] = parameters.with_values(_cut(programs[index], fault, rules), ())
+            programs[index] = hierarchy.with_child_bboxes(_cut(programs[index], fault, rules))
         waiting = list(found)
     return programs
 

@@ -10,15 +10,12 @@ from flax import nnx
 from jaxtyping import Array, Float
 
 from shapemod_jax.models import layers
-from shapemod_jax.models.layers import FORBIDDEN, MLP, Reader, cross_entropy
+from shapemod_jax.models.layers import FORBIDDEN, MLP, Reader, States, cross_entropy
 from shapemod_jax.models.settings import Settings
 from shapemod_jax.models.sketcher import Sketcher
+from shapemod_jax.models.sketches import Sizes
 from shapemod_jax.models.trees import TreeBatch
-from shapemod_jax.models.vocabulary import Functions, Lines, Sizes, Vocabulary
-
-States = Float[
-    Array, "*lines width"
-]  # Of the GRU after each line, or the codes that it began with.
+from shapemod_jax.models.vocabulary import Functions, Lines, Vocabulary
 
 
 class Reading(NamedTuple):

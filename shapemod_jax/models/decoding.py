@@ -44,6 +44,7 @@ def decode(
       seed: Of what is chosen above zero temperature.
     """
     rng, rules = np.random.default_rng(seed), rules_for(decoder.vocabulary)
+    library = decoder.vocabulary.library
     bboxes = np.full((len(codes), 3), np.nan) if sizes is None else np.asarray(sizes)
     clouds = np.zeros((len(codes), 0, 3), np.float32) if clouds is None else clouds
     roots = Roots(np.asarray(codes), bboxes, clouds)
@@ -56,7 +57,8 @@ def decode(
             break
         some = devices.take(roots, np.array(waiting))
         drafts = draft(decoder, eye, some, temperature + min(attempt, 1), rng)
-        written = [cutting.within(most, each.program, rules) for each in drafts]
+        written = [Program("", tuple(each.subprograms), library) for each in drafts]
+        written = [cutting.within(most, program, rules) for program in written]
         if decoder.arranges:
             written = arranging.arrange(written, [each.sketched for each in drafts])
         programs |= zip(waiting, written, strict=True)

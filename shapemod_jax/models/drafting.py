@@ -9,7 +9,7 @@ from shapemod_jax import devices
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.language.grammar import Kind
 from shapemod_jax.language.library import Call, Library
-from shapemod_jax.language.program import Program, SubProgram, expand_calls
+from shapemod_jax.language.program import SubProgram, expand_calls
 from shapemod_jax.models.decoder import Decoder
 from shapemod_jax.models.vocabulary import DECIMALS, Lines, Vocabulary
 from shapemod_jax.models.writing import Eye, Prompt, Written, write
@@ -29,17 +29,10 @@ class Roots(NamedTuple):
 
 
 class Draft(NamedTuple):
-    """A program as the decoder wrote it. Its children's bboxes are only estimates."""
-
-    program: Program
-    sketched: dict[PartName, Boxes]  # Where it meant each part to be, if it sketches.
-
-
-class _Tree(NamedTuple):
-    """A draft that is still growing."""
+    """A shape as the decoder wrote it. Its children's bboxes are only estimates."""
 
     subprograms: list[SubProgram]
-    sketched: dict[PartName, Boxes]
+    sketched: dict[PartName, Boxes]  # Where it meant each part to be, if it sketches.
 
 
 class _Pending(NamedTuple):
@@ -54,7 +47,7 @@ class _Pending(NamedTuple):
 def draft(
     decoder: Decoder, eye: Eye | None, roots: Roots, temperature: float, rng: np.random.Generator
 ) -> list[Draft]:
-    trees = [_Tree([_UNWRITTEN], {}) for _ in roots.codes]
+    trees = [Draft([_UNWRITTEN], {}) for _ in roots.codes]
     waiting = [
         _Pending(shape, 0, code, Boxes(np.zeros(3), size, np.eye(3)))
         for shape, (code, size) in enumerate(zip(roots.codes, roots.sizes, strict=True))
@@ -70,17 +63,22 @@ def draft(
             roots.clouds[list(shapes)],
         )
         outputs = devices.map_chunks(
-            write, prompts, decoder, eye, np.float32(temperature), chunk=devices.scaled(_CHUNK)
+            write,
+            prompts,
+            decoder,
+            eye,
+            np.float32(temperature),
+            chunk=devices.scaled(_CHUNK),
+            kept=True,
         )
         children = []
         for index, pending in enumerate(waiting):
             children += _place(decoder, trees[pending.shape], pending, devices.take(outputs, index))
         waiting, depth = children, depth + 1
-    library = decoder.vocabulary.library
-    return [Draft(Program("", tuple(subs), library), sketched) for subs, sketched in trees]
+    return trees
 
 
-def _place(decoder: Decoder, tree: _Tree, pending: _Pending, output: Written) -> list[_Pending]:
+def _place(decoder: Decoder, tree: Draft, pending: _Pending, output: Written) -> list[_Pending]:
     """Puts a sub-program in its place, and returns its children."""
     count = len(tree.subprograms)
     holders = np.flatnonzero(output.holds)[: _MOST_SUBPROGRAMS - count].tolist()

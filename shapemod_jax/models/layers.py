@@ -13,13 +13,16 @@ from shapemod_jax.devices import AnyArray
 from shapemod_jax.models import sketches
 from shapemod_jax.models.positions import Positions
 from shapemod_jax.models.settings import Settings
+from shapemod_jax.models.sketches import Sizes
 from shapemod_jax.models.trees import Level
-from shapemod_jax.models.vocabulary import Sizes, Vocabulary
+from shapemod_jax.models.vocabulary import Vocabulary
 
 BBOX_FEATURES = 6
 FORBIDDEN = -1e9  # The logit of what must not be chosen. It is finite, to keep gradients so.
 
 _SLOPE = 0.2
+
+States = Float[Array, "*lines width"]  # Of a GRU after each line, or the codes that it began with.
 
 
 class MLP(nnx.Module):

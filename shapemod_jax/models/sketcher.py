@@ -14,12 +14,11 @@ from jaxtyping import Array, Bool, Float, Int
 
 from shapemod_jax.devices import AnyArray
 from shapemod_jax.models import sketches
-from shapemod_jax.models.layers import BBOX_FEATURES, MLP, bbox_features, cross_entropy
+from shapemod_jax.models.layers import BBOX_FEATURES, MLP, States, bbox_features, cross_entropy
 from shapemod_jax.models.settings import Settings
 from shapemod_jax.models.sketches import CENTRE, SIDES, TILT, Sizes, Sketches
 from shapemod_jax.models.vocabulary import Vocabulary
 
-States = Float[Array, "*lines width"]
 Kinds = Int[Array, "*lines"]  # How many parts a line makes. One more than the most is to stop.
 
 _LEAST_SHARE = 2e-3

@@ -16,13 +16,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from shapemod_jax import traces
 from shapemod_jax.assembly.commands import BBOX, CUBOID
 from shapemod_jax.devices import AnyArray
 from shapemod_jax.language.grammar import COUNT_SCALE, Kind, Type
 from shapemod_jax.language.library import Call, Library, Macro
 from shapemod_jax.language.linear import Linear
 from shapemod_jax.language.program import Program
-from shapemod_jax.models.sketches import WHOLE
+from shapemod_jax.models.sketches import WHOLE, Sizes
 
 ABSENT = -1  # In a slot that the line's function does not use.
 DECIMALS = 3  # Of the floats that a model writes, as in the real data.
@@ -31,9 +32,9 @@ _CUBOIDS = 10  # The least room for cuboids in a sub-program.
 _STRETCH = 4.0  # Networks see numbers in [0, 1] stretched by this much, for a variance near one.
 
 Functions = Int[AnyArray, "*lines"]  # Rows of a vocabulary.
-Sizes = Float[AnyArray, "*lines 3"]  # Of the bbox that each line is in.
 
 
+@traces.storable
 class Lines(NamedTuple):
     """One line, or with leading axes, many."""
 

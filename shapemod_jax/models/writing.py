@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from shapemod_jax import devices
+from shapemod_jax import devices, traces
 from shapemod_jax.devices import AnyArray, SharedArray
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.models import sketches
@@ -44,6 +44,7 @@ class Prompt(NamedTuple):
     cloud: Float[AnyArray, "*prompts points 3"]  # With no `Eye`, it has no points.
 
 
+@traces.storable
 class Written(NamedTuple):
     """A sub-program as arrays."""
 

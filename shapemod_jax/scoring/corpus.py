@@ -5,7 +5,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -36,7 +36,6 @@ _CACHE_BYTES = 2**28  # Each for uploaded windows and for matches, and 128 more 
 _USUAL_MATCHES, _USUAL_MACROS = 3, 100  # In a library. Its matches are so many for each line.
 
 Costs = Float[np.ndarray, " subprograms"]
-_Item = TypeVar("_Item")
 
 
 class Cover(NamedTuple):
@@ -215,7 +214,7 @@ class Corpus:
         """Searches under each library. The host prepares a batch while the last one runs."""
         commands = commands or self.commands
         placed = (self._lattice_for([*commands, *macros]) for macros in libraries)
-        return _one_ahead(itertools.starmap(self._launch, _batches(placed)))
+        return devices.one_ahead(itertools.starmap(self._launch, _batches(placed)))
 
     def _launch(self, lattice: Lattice, libraries: list[list[Matches]]) -> _Search:
         shared = {id(matches): matches for library in libraries for matches in library}
@@ -263,12 +262,6 @@ def _batches(
             else:
                 yield lattice, libraries
             is_first = False
-
-
-def _one_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
-    """Yields each item only once the next has been made."""
-    pairs = itertools.pairwise(itertools.chain(items, [None]))
-    return (item for item, _ in pairs if item is not None)
 
 
 def _bytes(tree: PyTree) -> int:

@@ -2,7 +2,7 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -17,8 +17,8 @@ from shapemod_jax.shapes.language import Packed, PartTable, ShapeLanguage, langu
 
 Result = TypeVar("Result")
 
-_CHUNK_ROWS = 2048  # Rows a device at a time: what an executor makes of them stays in its cache.
-_TOGETHER = 4096  # Programs whose rows are kept at one time.
+_CHUNK_ROWS = 4096  # Rows a device at a time: what an executor makes of them stays in its cache.
+_TOGETHER = 300  # Programs a device that are joined at a time: about a chunk of rows.
 # By language. Without them, two threads would each compile an executor that is new.
 _RUNNING: dict[str, threading.Lock] = defaultdict(threading.Lock)
 
@@ -42,13 +42,18 @@ def map_batches(
     programs: Sequence[Program],
 ) -> list[Result]:
     """A result for each program, from a function of some in one language and of their rows."""
+    size = devices.scaled(_TOGETHER) * devices.mesh().size
+
+    def batches() -> Iterator[tuple[list[int], Iterable[Result]]]:
+        for alike in _by_language([program.library.language for program in programs]):
+            for start in range(0, len(alike), size):
+                indices = alike[start : start + size]
+                some = [programs[index] for index in indices]
+                yield indices, function(some, language_of(some[0]).join(some))
+
     results: dict[int, Result] = {}
-    for alike in _by_language([program.library.language for program in programs]):
-        for start in range(0, len(alike), _TOGETHER):
-            indices = alike[start : start + _TOGETHER]
-            some = [programs[index] for index in indices]
-            found = function(some, language_of(some[0]).join(some))
-            results.update(zip(indices, found, strict=True))
+    for indices, found in devices.one_ahead(batches()):
+        results.update(zip(indices, found, strict=True))
     return [results[index] for index in range(len(programs))]
 
 
@@ -61,19 +66,12 @@ def compile_early(language: Language) -> None:
 
 def execute_joined(shapes: packing.Joined) -> Boxes:
     """All the shapes' leaves, end to end. They run side by side, so there is little padding."""
-    count = len(shapes.paths)
-    leaves = Boxes(*(np.empty((count, *shape), np.float32) for shape in ([3], [3], [3, 3])))
-    for batch, places in packing.share_scenes(shapes):
-        for whole, part in zip(leaves, execute_packed(batch).select(batch.leaves), strict=True):
-            whole[places] = part
-    return leaves
+    return _start_joined(shapes)()
 
 
 def execute_packed(batch: Packed) -> Boxes:
     """Executes a padded batch on all devices. `batch.leaves` masks the result's padding."""
-    chunk = max(devices.scaled(_CHUNK_ROWS) // batch.floats.shape[1], 1)
-    with _RUNNING[batch.language.name]:
-        return devices.map_chunks(run, batch, chunk=chunk)
+    return _start_packed(batch)()
 
 
 def run(shape: Packed) -> Boxes:
@@ -88,6 +86,32 @@ def _by_language(languages: Sequence[Language]) -> list[list[int]]:
     return list(indices.values())
 
 
-def _by_shape(shapes: packing.Joined) -> list[Boxes]:
-    centre, size, axes = execute_joined(shapes)
-    return [Boxes(centre[some], size[some], axes[some]) for some in shapes.leaf_slices()]
+def _start_packed(batch: Packed) -> Callable[[], Boxes]:
+    chunk = max(devices.scaled(_CHUNK_ROWS) // batch.floats.shape[1], 1)
+    with _RUNNING[batch.language.name]:
+        return devices.start_chunks(run, batch, chunk=chunk)
+
+
+def _start_joined(shapes: packing.Joined) -> Callable[[], Boxes]:
+    started = [(scenes, _start_packed(scenes.batch)) for scenes in packing.share_scenes(shapes)]
+
+    def fetch() -> Boxes:
+        count = len(shapes.paths)
+        leaves = Boxes(*(np.empty((count, *shape), np.float32) for shape in ([3], [3], [3, 3])))
+        for (batch, places), fetch_batch in started:
+            for whole, part in zip(leaves, fetch_batch().select(batch.leaves), strict=True):
+                whole[places] = part
+        return leaves
+
+    return fetch
+
+
+def _by_shape(shapes: packing.Joined) -> Iterator[Boxes]:
+    """Starts executing at once, and waits only when the first shape is asked for."""
+    fetch = _start_joined(shapes)
+
+    def each() -> Iterator[Boxes]:
+        centre, size, axes = fetch()
+        yield from (Boxes(centre[some], size[some], axes[some]) for some in shapes.leaf_slices())
+
+    return each()

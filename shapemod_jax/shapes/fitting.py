@@ -14,7 +14,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float, Int
 
-from shapemod_jax import limits
+from shapemod_jax import limits, traces
 from shapemod_jax.devices import AnyArray, choose
 from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.shapes import parameters
@@ -31,6 +31,7 @@ class Bounds(NamedTuple):
     high: Float[AnyArray, "*batch floats"]
 
 
+@traces.storable
 class Minimum(NamedTuple):
     floats: Float[Array, " floats"]
     loss: Float[Array, ""]

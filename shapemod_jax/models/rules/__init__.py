@@ -11,12 +11,11 @@ from jaxtyping import Array, Bool, Float, Int
 
 from shapemod_jax.assembly.language import SHAPE_ASSEMBLY
 from shapemod_jax.language.program import Block
-from shapemod_jax.models.rules.assembly import AssemblyRules
+from shapemod_jax.models.rules.assembly import AssemblyRules, Size
 from shapemod_jax.models.rules.layout import LayoutRules
 from shapemod_jax.models.vocabulary import Lines, Vocabulary
 
 Function = Int[Array, ""]
-Size = Float[Array, "3"]
 # How far a sub-program has come. Each language has its own, whose `declared` counts the parts.
 State = Any
 
