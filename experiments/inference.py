@@ -110,7 +110,7 @@ def measure(
     changed = {**({"steps": steps} if steps else {}), **changes, **varied}
     settings = tuple(sorted(changed.items()))
     setup = Setup("infer", category, library, discovery, _ALL_SHAPES, preset, seconds, settings)
-    model, figures = None, {}
+    model, figures = None, dict[str, Any]()
     if method in _WITH_NETWORK:
         model, figures = trained(experiment, setup, seed, rivals)
     cases = clouds.cases(experiment, kind, category)[:count]

@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from shapemod_jax.geometry.boxes import Boxes, compose, rotate
+from shapemod_jax.geometry.boxes import Boxes
+from shapemod_jax.geometry.crossing import face_gaps
 
 _GROUND = -1
 _TOUCHING = 0.01  # A quarter of the gap that the test of rootedness lets by.
@@ -40,22 +41,14 @@ def entanglement(boxes: Boxes, leaves: Bool[Array, " boxes"], allowed: float) ->
 def _all_separations(boxes: Boxes) -> Float[Array, "boxes boxes"]:
     """For choosing pairs. Only those that are chosen need a gradient, which is most of the work."""
     still = jax.lax.stop_gradient(boxes)
-    x, y, z = jax.vmap(jax.vmap(_beyond, (None, 0), -1), (0, None), -2)(still, still)
+    x, y, z = jax.vmap(jax.vmap(face_gaps, (None, 0), -1), (0, None), -2)(still, still)
     gaps = jnp.maximum(jnp.maximum(x, y), z)  # On a CPU, `max` over an axis of three is slow.
     return jnp.maximum(gaps, gaps.T)
 
 
 def _separation(boxes: Boxes, others: Boxes) -> Float[Array, " boxes"]:
     """A cheap lower bound on the distance of each pair. It is negative where they overlap."""
-    both_ways = jax.vmap(_beyond)(boxes, others), jax.vmap(_beyond)(others, boxes)
-    return jnp.maximum(*both_ways).max(axis=1)
-
-
-def _beyond(box: Boxes, other: Boxes) -> Float[Array, "3"]:
-    """How far one box lies beyond the faces of another, along each of that one's axes."""
-    offset = jnp.abs(rotate(box.axes.T, other.centre - box.centre))
-    reach = rotate(jnp.abs(compose(box.axes.T, other.axes)), jnp.abs(other.size))
-    return offset - (jnp.abs(box.size) + reach) / 2
+    return jnp.maximum(face_gaps(boxes, others), face_gaps(others, boxes)).max(axis=1)
 
 
 def _spanning_tree(

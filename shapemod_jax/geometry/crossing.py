@@ -28,10 +28,16 @@ def depths(boxes: Boxes) -> Float[Array, "boxes boxes"]:
     first, second = boxes.select((slice(None), None)), boxes.select(None)
     turn, offset = _seen_from(first, second)
     halves = jnp.abs(first.size) / 2, jnp.abs(second.size) / 2
-    along_faces = (halves[0] + rotate(jnp.abs(turn), halves[1]) - jnp.abs(offset)).min(axis=-1)
+    along_faces = -face_gaps(first, second).max(axis=-1)
     across_edges = _edge_overlaps(turn, offset, *halves).min(axis=(-2, -1))
     depth = jnp.minimum(jnp.minimum(along_faces, along_faces.T), across_edges)
     return jnp.where(jnp.eye(len(depth), dtype=bool), 0.0, depth)
+
+
+def face_gaps(boxes: Boxes, others: Boxes) -> Float[Array, "*boxes 3"]:
+    """How far each other box lies beyond the faces of a box, along each of that box's axes."""
+    turn, offset = _seen_from(boxes, others)
+    return jnp.abs(offset) - (jnp.abs(boxes.size) + rotate(jnp.abs(turn), jnp.abs(others.size))) / 2
 
 
 def overhang(boxes: Boxes, bboxes: Boxes) -> Float[Array, "*boxes"]:

@@ -38,12 +38,6 @@ class Joined(NamedTuple):
         """The paths, counting from the first row of all."""
         return shifted(self.paths, np.repeat(starts(self.row_counts), self.leaf_counts))
 
-    def with_trials(self, floats: Float[np.ndarray, "trials rows floats"]) -> "Joined":
-        """The same shapes again and again, each time with other floats."""
-        language, names, _, *discrete = self
-        repeated = (np.concatenate([array] * len(floats)) for array in discrete)
-        return Joined(language, names * len(floats), np.concatenate(floats), *repeated)
-
     def leaf_slices(self) -> list[slice]:
         """Where each shape's leaves are."""
         ends = self.leaf_counts.cumsum().tolist()

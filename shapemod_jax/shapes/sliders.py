@@ -12,6 +12,7 @@ from shapemod_jax.geometry.boxes import Boxes
 from shapemod_jax.language.program import Program
 from shapemod_jax.shapes import packing, parameters
 from shapemod_jax.shapes.execution import execute_joined
+from shapemod_jax.shapes.parameters import Affine
 
 DEAD = 0.02  # A float is dead if no corner moves faster than this.
 _LEAST_FREEDOM = 0.05  # The singular values of the corners' Jacobian that count towards its rank.
@@ -21,6 +22,9 @@ _GROWTH, _ENOUGH_GROWTH = 1.3, 1.25
 _NUDGE = 2e-3  # For central differences, which need no compilation beyond the executor's.
 _BBOX = 3  # The first floats are the root's sides.
 _CHUNK_PAIRS = 512
+
+_Changes = Float[np.ndarray, "trials floats"]  # To a shape's floats.
+_Slopes = Float[np.ndarray, "sliders corners 3"]
 
 
 class SliderMeasures(NamedTuple):
@@ -35,8 +39,11 @@ class SliderMeasures(NamedTuple):
 
 
 def measure_sliders(programs: Sequence[Program]) -> SliderMeasures:
-    """The measures of some programs of a shape language. It takes some 30 ms a program."""
-    counts = np.sum([_count(program) for program in programs], axis=0)
+    """The measures of some programs of a shape language."""
+    maps = list(map(parameters.affine, programs))
+    slopes = list(map(_corner_slopes, _execute(maps, list(map(_nudges, maps)))))
+    moved = _execute(maps, list(map(_moves, maps, slopes)))
+    counts = np.sum(list(map(_count, slopes, moved)), axis=0)
     shares = counts[:, 0] / np.maximum(counts[:, 1], 1)
     return SliderMeasures(*count_arguments(programs), *shares.tolist())
 
@@ -78,34 +85,56 @@ def is_whole(shapes: Boxes) -> Bool[np.ndarray, " shapes"]:
     return np.ptp(pieces.reshape(count, leaves), axis=1) == 0
 
 
-def _count(program: Program) -> list[tuple[int, int]]:
-    """For dead, redundant, tearing and resizes: how many cases are so, and how many there are."""
-    table, offset, slopes_of_rows, values = parameters.affine(program)
-    one = packing.join([table], offset)
+def _execute(maps: Sequence[Affine], changes: Sequence[_Changes]) -> list[Boxes]:
+    """Each shape's leaves after each of its changes. All run at once, to spare the padding."""
+    tables, rows = [], []
+    for (table, offset, slopes, values), trials in zip(maps, changes, strict=True):
+        tables += [table] * len(trials)
+        rows += list(offset[None] + np.tensordot(values + trials, slopes, (1, 2)))
+    leaves = execute_joined(packing.join(tables, np.concatenate(rows)))
+    shapes, start = [], 0
+    for shape, trials in zip(maps, changes, strict=True):
+        places = start + np.arange(len(trials) * len(shape.table.paths))
+        shapes.append(leaves.select(places.reshape(len(trials), -1)))
+        start += len(places)
+    return shapes
 
-    def shapes_for(floats: Float[np.ndarray, "trials floats"]) -> Boxes:
-        rows = offset[None] + np.tensordot(floats, slopes_of_rows, (1, 2))
-        leaves = execute_joined(one.with_trials(rows))
-        return Boxes(*(array.reshape(len(floats), -1, *array.shape[1:]) for array in leaves))
 
-    units = np.eye(len(values))[_BBOX:]
-    nudged = shapes_for(values + _NUDGE * np.vstack([np.zeros(len(values)), units, -units]))
-    up, down = np.split(nudged.corners()[1:].reshape(2 * len(units), 8 * len(table.paths), 3), 2)
-    slopes = (up - down) / (2 * _NUDGE)
-    speeds = np.linalg.norm(slopes, axis=-1).max(axis=1, initial=0)
-    jacobian = slopes.reshape(len(units), 24 * len(table.paths))
-    rank = np.count_nonzero(np.linalg.svd(jacobian, compute_uv=False) > _LEAST_FREEDOM)
+def _nudges(shape: Affine) -> _Changes:
+    """None, then each slider up, then each down."""
+    units = np.eye(len(shape.values))[_BBOX:]
+    return _NUDGE * np.vstack([np.zeros(len(shape.values)), units, -units])
 
+
+def _corner_slopes(nudged: Boxes) -> _Slopes:
+    up, down = np.split(nudged.corners().reshape(len(nudged.size), -1, 3)[1:], 2)
+    return (up - down) / (2 * _NUDGE)
+
+
+def _speeds(slopes: _Slopes) -> Float[np.ndarray, " sliders"]:
+    return np.linalg.norm(slopes, axis=-1).max(axis=1, initial=0)
+
+
+def _moves(shape: Affine, slopes: _Slopes) -> _Changes:
+    """None, then each side of the bbox grown, then each live slider moved up, and then down."""
+    values, speeds = shape.values, _speeds(slopes)
     live = speeds > DEAD
-    moves = units[live] * np.minimum(_CARRY / speeds[live], _LONGEST_MOVE)[:, None]
+    units = np.eye(len(values))[_BBOX:][live]
+    moves = units * np.minimum(_CARRY / speeds[live], _LONGEST_MOVE)[:, None]
     growths = (_GROWTH - 1) * np.diag(values)[:_BBOX]
-    moved = shapes_for(values + np.vstack([np.zeros(len(values)), growths, moves, -moves]))
+    return np.vstack([np.zeros(len(values)), growths, moves, -moves])
+
+
+def _count(slopes: _Slopes, moved: Boxes) -> list[tuple[int, int]]:
+    """For dead, redundant, tearing and resizes: how many cases are so, and how many there are."""
+    sliders, corners, _ = slopes.shape
+    strengths = np.linalg.svd(slopes.reshape(sliders, 3 * corners), compute_uv=False)
     (was_whole,), resized, slid = np.split(is_whole(moved), [1, 1 + _BBOX])
     extents = np.ptp(moved.corners()[: 1 + _BBOX], axis=(1, 2))
     has_grown = extents[1:].diagonal() > _ENOUGH_GROWTH * extents[0]
     return [
-        (np.sum(~live), len(units)),
-        (len(units) - int(rank), len(units)),
+        (int(np.sum(_speeds(slopes) <= DEAD)), sliders),
+        (sliders - np.sum(strengths > _LEAST_FREEDOM), sliders),
         (np.sum(~slid), len(slid)) if was_whole else (0, 0),
         (np.sum(has_grown & resized), _BBOX) if was_whole else (0, 0),
     ]
