@@ -43,8 +43,7 @@ def main(arguments: Sequence[str], *, owns_process: bool = False) -> int:
     if name in ("help", "--help", "-h"):
         if rest and rest[0] in COMMANDS:
             return main([*rest, "--help"])
-        print(_overview())
-        return 0
+        return _show(_overview())
     if name in ("version", "--version"):
         print(f"shapemod-jax {shapemod_jax.__version__}")
         return 0
@@ -62,8 +61,7 @@ def main(arguments: Sequence[str], *, owns_process: bool = False) -> int:
     flags = absl_flags.FlagValues()
     command.define(flags)
     if {"--help", "-h"} & set(rest):
-        print(_help(name, command, flags))
-        return 0
+        return _show(_help(name, command, flags))
     try:
         if extra := flags([name, *flagfiles.expand(rest, flags)])[1:]:
             raise absl_flags.Error(f"unexpected argument {quoted(extra[0])}")
@@ -102,6 +100,11 @@ def _attempt(name: str, work: Callable[[], None]) -> Outcome:
         _drop_unwritable_stdout()
         return Outcome(1, f"shapemod {name}: {printable(error)}")
     return Outcome(0)
+
+
+def _show(text: str) -> int:
+    """Prints help, perhaps to a reader that has left already."""
+    return _attempt("help", partial(print, text, flush=True)).status
 
 
 def _output(flags: absl_flags.FlagValues) -> str | None:

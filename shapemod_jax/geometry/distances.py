@@ -11,7 +11,7 @@ THRESHOLD = 0.03  # Of the F-score, for shapes whose diagonal is about 2.
 
 
 class Closeness(NamedTuple):
-    """Two samplings of one real chair score about 14 and 95."""
+    """Two samplings of one surface do not coincide, so even they are not at 0 and 100."""
 
     chamfer: float  # The mean distance to the other cloud, over both directions, times 1,000.
     f_score: float  # The harmonic mean of the percentages within `THRESHOLD` of the other cloud.

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 import subprocess
 import sys
 
@@ -39,6 +40,15 @@ def test_help_lists_every_command_and_loads_no_array_library():
     text = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
     for name in COMMANDS:
         assert f"Usage: shapemod {name} ".encode() in text
+
+
+def test_help_for_a_reader_that_has_left_is_no_traceback():
+    reader, writer = os.pipe()
+    os.close(reader)
+    script = "from shapemod_jax.cli.main import run; run('discover', '--help')"
+    done = subprocess.run([sys.executable, "-c", script], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
 
 
 def test_every_public_name_exists():
