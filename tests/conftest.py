@@ -1,3 +1,4 @@
+import contextlib
 import os
 
 import jax
@@ -22,12 +23,20 @@ def compilation_cache(tmp_path_factory):
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
-@pytest.fixture
-def unoptimised():
+@contextlib.contextmanager
+def without_optimising():
     """For a test that compiles large kernels and runs them on toys: LLVM's passes would not pay."""
     jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
+    try:
+        yield
+    finally:
+        jax.config.update("jax_disable_most_optimizations", False)
+
+
+@pytest.fixture
+def unoptimised():
+    with without_optimising():
+        yield
 
 
 # These files have few tests and take longest. Begun last, they would leave the other cores idle.

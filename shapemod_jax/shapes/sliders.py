@@ -23,7 +23,7 @@ _NUDGE = 2e-3  # For central differences, which need no compilation beyond the e
 _BBOX = 3  # The first floats are the root's sides.
 _CHUNK_PAIRS = 512
 
-_Changes = Float[np.ndarray, "trials floats"]  # To a shape's floats.
+_Changes = Float[np.ndarray, "_trials _floats"]  # To a shape's floats. Shapes differ in both.
 _Slopes = Float[np.ndarray, "sliders corners 3"]
 
 

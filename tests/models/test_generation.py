@@ -13,6 +13,7 @@ from shapemod_jax.geometry import contact
 from shapemod_jax.models import folder, generation, updates
 from shapemod_jax.models.prior import Prior
 from shapemod_jax.models.vocabulary import Vocabulary
+from tests.conftest import without_optimising
 from tests.models.conftest import LIBRARY
 
 SMALL = "steps=400 batch=16 width=32 head_widths=32 latent=4 muon=false validations=1"
@@ -27,7 +28,9 @@ def home(stools, tmp_path_factory):
         (home / "programs" / f"{program.name}.txt").write_text(sm.format_program(program))
     (home / "library.txt").write_text(sm.format_library(LIBRARY))
     paths = f"--programs={home}/programs", f"--library={home}/library.txt", f"--out={home}/model"
-    assert main(["train", "--task=generate", *paths, *(f"--set={s}" for s in SMALL.split())]) == 0
+    settings = [f"--set={setting}" for setting in SMALL.split()]
+    with without_optimising():
+        assert main(["train", "--task=generate", *paths, *settings]) == 0
     return home
 
 
